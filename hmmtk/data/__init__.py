@@ -1,0 +1,1 @@
+"""Importing, validating and preparing corpora."""

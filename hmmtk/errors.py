@@ -1,0 +1,5 @@
+"""The error that bad input raises."""
+
+
+class InputError(Exception):
+    """Bad input. The message is one line: the file, the place in it, what is wrong and the cure."""

@@ -1,0 +1,1 @@
+"""The graph type, its compilers, n-grams and lattices."""

@@ -1,0 +1,1 @@
+"""Topology, tying, output distributions and the model file."""

@@ -1,0 +1,1 @@
+"""Decoding, alignment, N-best lists and rescoring."""

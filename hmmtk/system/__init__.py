@@ -1,0 +1,1 @@
+"""A trained system as one object that recognises and aligns."""

@@ -1,0 +1,1 @@
+"""Statistics, criteria, updates, trees and adaptation."""
