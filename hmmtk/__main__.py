@@ -1,5 +1,9 @@
+import os
 import sys
 
-from hmmtk.cli.main import run
+if not __package__:  # bin/hmmtk runs this file by its path, so that a checkout always runs its own code.
+    sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 
-run(sys.argv[1], sys.argv[2:])
+from hmmtk.cli.main import main
+
+main()

@@ -1,18 +1,113 @@
 """Runs a tool by name. Tool NAME is the function `command` of the module hmmtk.cli.NAME."""
 
+import atexit
+import errno
+import gc
 import importlib
+import io
 import os
+import signal
 import sys
+from typing import NoReturn
+
+import click
 
 from hmmtk import log
 from hmmtk.errors import InputError
 
+# Tools bring their own threads; a second pool under numpy only costs start-up time and fights them for cores.
+BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS")
 
-def run(name: str, arguments: list[str]) -> None:
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+CURES = {
+    errno.ENOENT: "check the path, or first run the step that makes it",
+    errno.ENOSPC: "free some space and run again",
+    errno.EDQUOT: "free some space and run again",
+    errno.EFBIG: "raise the limit on file size (ulimit -f) or write to another disk",
+    errno.EACCES: "change its permissions or choose another path",
+    errno.EPERM: "change its permissions or choose another path",
+    errno.EROFS: "choose a path on a disk that can be written",
+    errno.EISDIR: "give the path of a file",
+    errno.ENOTDIR: "give the path of a directory",
+    errno.EEXIST: "move it away or choose another path",
+    errno.EMFILE: "raise the limit on open files (ulimit -n)",
+}
+
+
+def find_command(name: str) -> click.Command | None:
+    module = name.replace("-", "_")
+    if not module.isidentifier() or not os.path.isfile(os.path.join(os.path.dirname(__file__), f"{module}.py")):
+        return None
+    return getattr(importlib.import_module(f"hmmtk.cli.{module}"), "command", None)
+
+
+def describe(error: OSError) -> str:
+    if error.strerror is None:
+        return str(error)
+    place = "" if error.filename is None else f"{error.filename}: "
+    return f"{place}{error.strerror.lower()}; {CURES.get(error.errno or 0, 'put that right and run again')}"
+
+
+def fail(message: str) -> int:
+    log.info(f"error: {' '.join(message.splitlines())}")
+    return 1
+
+
+def run(name: str, arguments: list[str]) -> int:
+    """Run a tool in this process and return its exit status."""
     log.program = name
     try:
-        importlib.import_module(f"hmmtk.cli.{name.replace('-', '_')}").command.main(arguments, prog_name=name)
-    except (InputError, OSError) as error:
-        log.info(f"error: {error}")
-        sys.exit(1)
+        command = find_command(name)
+        if command is None:
+            from hmmtk.cli.overview import answer
+
+            return answer(name, arguments)
+        with command.make_context(name, list(arguments)) as context:
+            command.invoke(context)
+        sys.stdout.flush()
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except SystemExit as stop:
+        return fail(stop.code) if isinstance(stop.code, str) else stop.code or 0
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        return 128 + signal.SIGPIPE
+    except InputError as error:
+        return fail(str(error))
+    except OSError as error:
+        return fail(describe(error))
+    except MemoryError:
+        return fail("out of memory; use fewer jobs or threads, or cut long recordings with a segments file")
+    return 0
+
+
+def leave(status: int) -> NoReturn:
+    """Exit without taking the interpreter apart, which costs more than many tools' work."""
+    atexit._run_exitfuncs()
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    except OSError:
+        status = status or 1
+    if status == 128 + signal.SIGINT:  # A calling shell stops its script only if we die of the signal.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        os.kill(os.getpid(), signal.SIGINT)
+    os._exit(status)
+
+
+def main() -> NoReturn:
+    """The entry point of `hmmtk NAME` and, by the name that it is called, of every tool's own script."""
+    os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
+    gc.freeze()
+    gc.set_threshold(200_000)  # More objects than the imports make, so start-up never waits for the collector.
+    for stream, errors in ((sys.stdout, "surrogateescape"), (sys.stderr, "backslashreplace")):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors=errors)
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))  # Unwind, removing partial outputs.
+    name, arguments = os.path.basename(sys.argv[0]), sys.argv[1:]
+    if name in ("hmmtk", "__main__.py"):
+        name, *arguments = arguments or ["--help"]
+    leave(run(name, arguments))

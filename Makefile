@@ -1,0 +1,24 @@
+# Paths are relative throughout, because make cannot take spaces in them.
+PYTHON_HERE := .venv/bin/python
+SHELL_SCRIPTS = bin/hmmtk .ci/run $(wildcard .ci/*.sh utils/*.sh steps/*.sh steps/*/*.sh egs/*/*.sh egs/*/local/*.sh)
+
+.PHONY: test lint docs bench environment
+
+test: environment
+	$(PYTHON_HERE) -m pytest -q -rs --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
+
+lint: environment
+	$(PYTHON_HERE) -m ruff check .
+	$(PYTHON_HERE) -m ruff format --check .
+	$(PYTHON_HERE) -m mypy
+	.venv/bin/shellcheck --external-sources $(SHELL_SCRIPTS)
+
+docs:
+	bin/hmmtk --reference > docs/tools.md.partial
+	mv docs/tools.md.partial docs/tools.md
+
+bench: environment
+	$(PYTHON_HERE) benchmarks/run.py $(BENCH)
+
+environment:
+	@utils/setup_env.sh --dev

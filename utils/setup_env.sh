@@ -1,0 +1,80 @@
+#!/usr/bin/env bash
+# Makes this checkout's environment, .venv, or brings it up to date. Tools and recipes call it when they need to.
+#
+# Usage: utils/setup_env.sh [--dev]
+#   --dev   also install what the tests and linters need
+#
+# PYTHON names the interpreter to use. To manage .venv yourself, create the file .venv/keep.
+set -euo pipefail
+
+root=$(CDPATH='' cd -P "$(dirname "$0")/.." && pwd)
+# shellcheck source=utils/messages.sh
+. "$root/utils/messages.sh"
+dev=false
+locked=false
+# shellcheck source=utils/parse_options.sh
+. "$root/utils/parse_options.sh"
+venv=$root/.venv
+
+# The file .venv/ready is a copy of the pyproject.toml that was installed; it is written last.
+is_ready() {
+  cmp -s "$root/pyproject.toml" "$venv/ready" && "$venv/bin/python" -I -V >/dev/null 2>&1 && { ! $dev || [[ -e $venv/dev ]]; }
+}
+
+find_python() {
+  local candidate
+  for candidate in ${PYTHON:+"$PYTHON"} python3 python3.14 python3.13 python3.12 python3.11 python; do
+    if [[ $("$candidate" -V 2>/dev/null) =~ ^Python\ 3\.([0-9]+) ]] && ((BASH_REMATCH[1] >= 11)); then
+      python=$candidate
+      return
+    fi
+  done
+  die "hmmtk needs Python 3.11 or later; install it, or set PYTHON to its path"
+}
+
+install() {
+  "$venv/bin/python" -I -X utf8 "$root/utils/list_requirements.py" "$@" >"$venv/requirements.txt" &&
+    "$venv/bin/python" -I -X utf8 -m pip install --quiet --disable-pip-version-check --prefer-binary \
+      --requirement "$venv/requirements.txt"
+}
+
+[[ ! -e $venv/keep ]] || exit 0
+if is_ready; then
+  [[ ! $root/pyproject.toml -nt $venv/ready ]] || touch "$venv/ready" 2>/dev/null || true
+  exit 0
+fi
+find_python
+if ! $locked; then
+  mkdir -p "$venv" 2>/dev/null && [[ -w $venv ]] ||
+    die "cannot write $venv; copy the checkout to a place of your own, or install it with pip"
+  exec 8>>"$venv/lock"
+  "$python" -I "$root/utils/lock.py" --wait 8
+  exec "$BASH" "$0" --locked --dev "$dev" # Whoever held the lock may have done the work.
+fi
+
+exec >&2
+note "setting up $venv; this takes a minute or two, once"
+[[ ! -e $venv/dev ]] || dev=true
+if [[ ! -e $venv/ready ]] || ! "$venv/bin/python" -I -V >/dev/null 2>&1; then
+  # An interrupted installation may have left half a package, which pip would take for a whole one.
+  find "$venv/" -mindepth 1 -maxdepth 1 ! -name lock -exec rm -rf {} +
+  "$python" -I -X utf8 -m venv "$venv" ||
+    die "$python cannot make an environment; on Debian or Ubuntu, install python3-venv"
+fi
+rm -f "$venv/ready"
+install base || die "pip could not install the dependencies; see its message above, then run again"
+for extra in av voice; do
+  install "$extra" || note "warning: the extra '$extra' did not install; all else works without it"
+done
+if $dev; then
+  install dev || die "pip could not install the development tools; see its message above, then run again"
+  install compiled || note "warning: the oracles that need a C++ compiler did not install; their tests will skip"
+  touch "$venv/dev"
+fi
+for packages in "$venv"/lib/python*/site-packages; do
+  echo ../../../.. >"$packages/hmmtk.pth" # Relative, so that the checkout can move and its path can hold any letter.
+done
+"$venv/bin/python" -I -X utf8 -m compileall -q "$root/hmmtk"
+"$venv/bin/python" -I -X utf8 -m hmmtk build-kernels || note "warning: the kernels will be built on first use instead"
+cp "$root/pyproject.toml" "$venv/ready.partial"
+mv "$venv/ready.partial" "$venv/ready"
