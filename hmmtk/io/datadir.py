@@ -1,0 +1,262 @@
+"""Kaldi data directories: wav.scp, and optionally text, utt2spk, segments and spk2gender."""
+
+import math
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hmmtk.errors import InputError
+from hmmtk.io.atomic import write_lines
+from hmmtk.io.text import composed, excerpt, read_rows, split_words
+
+# Told of each fault: a one-line message, and whether the data can be used once it is mended or left out.
+Complain = Callable[[str, bool], None]
+
+
+@dataclass(frozen=True)
+class Utterance:
+    name: str
+    recording: str
+    audio: str  # The wav.scp entry: an absolute path, or a command that ends in |.
+    speaker: str
+    start: float = 0.0  # Seconds.
+    end: float | None = None  # None is the end of the recording.
+    words: tuple[str, ...] | None = None  # None if there is no transcript.
+
+
+@dataclass(frozen=True)
+class DataDir:
+    path: Path
+    utterances: dict[str, Utterance]  # Sorted by name.
+    genders: dict[str, str] = field(default_factory=dict)  # Speaker to "m" or "f".
+
+
+def data_from_utterances(path: Path, utterances: Iterable[Utterance], genders: dict[str, str] | None = None) -> DataDir:
+    """Sort the utterances, and keep the genders of their speakers."""
+    by_name = {utterance.name: utterance for utterance in sorted(utterances, key=lambda utterance: utterance.name)}
+    speakers = {utterance.speaker for utterance in by_name.values()}
+    return DataDir(path, by_name, {name: gender for name, gender in (genders or {}).items() if name in speakers})
+
+
+def locate_audio(entry: str, folder: Path) -> str:
+    """The absolute path of an entry, sought from the working directory as in Kaldi, then from folder.
+
+    A name that is not found as written is tried without quotes and with its accents in the other Unicode form.
+    """
+    if entry.endswith("|") or (os.path.isabs(entry) and os.path.exists(entry)):
+        return entry
+    bare = entry[1:-1] if len(entry) > 2 and entry[0] == entry[-1] and entry[0] in "\"'" else entry
+    as_utf8 = os.fsdecode(bare.encode("utf-8", "surrogateescape"))  # Differs in a locale that is not UTF-8.
+    spellings = (entry, bare, as_utf8, composed(bare), unicodedata.normalize("NFD", bare), bare.replace("\\", "/"))
+    for spelling in dict.fromkeys(spellings):
+        for base in ("", folder):
+            candidate = os.path.join(base, os.path.expanduser(spelling) if spelling.startswith("~/") else spelling)
+            if os.path.exists(candidate):
+                return str(Path(candidate).absolute())
+    return str(Path(bare).absolute())
+
+
+def _refuse(message: str, mendable: bool) -> None:
+    raise InputError(message)
+
+
+def _read_rows(path: Path, complain: Complain) -> dict[str, tuple[int, str]] | None:
+    """Each id's line number and value. None if the file is absent or unreadable."""
+    if not os.path.lexists(path):
+        return None
+    try:
+        lines = list(read_rows(path))
+    except InputError as error:
+        complain(str(error), False)
+        return None
+    rows: dict[str, tuple[int, str]] = {}
+    for number, name, rest in lines:
+        first, value = rows.setdefault(name, (number, rest))
+        if first != number:
+            complain(
+                f"{path}, line {number}: duplicate id {excerpt(name)}, also on line {first}; rename or remove one",
+                split_words(value) == split_words(rest),
+            )
+    return rows
+
+
+def _parse_segment(rest: str) -> tuple[str, float, float | None]:
+    """Recording, start and end, or ValueError. As in Kaldi, an end of -1 is the end of the recording."""
+    recording, first, last = split_words(rest)
+    start, end = float(first.replace(",", ".")), float(last.replace(",", "."))
+    if not (math.isfinite(start) and math.isfinite(end)) or start < 0:
+        raise ValueError
+    return recording, start, None if end == -1 else end
+
+
+def _read_segments(
+    path: Path, recordings: Iterable[str], complain: Complain
+) -> dict[str, tuple[str, float, float | None]]:
+    known = set(recordings)
+    rows = _read_rows(path, complain)
+    if rows is None:
+        return {name: (name, 0.0, None) for name in known}
+    segments = {}
+    for name, (number, rest) in rows.items():
+        place = f"{path}, line {number}"
+        try:
+            recording, start, end = _parse_segment(rest)
+        except ValueError:
+            complain(f"{place}: expected `utterance recording start end`, with times in seconds from 0", False)
+            continue
+        if recording not in known:
+            complain(f"{place}: recording {excerpt(recording)} is not in wav.scp; add it or remove the line", False)
+        elif end is not None and end <= start:
+            complain(f"{place}: {excerpt(name)} does not end after it starts; correct its times", False)
+        else:
+            segments[name] = (recording, start, end)
+    return segments
+
+
+def _read_genders(path: Path, complain: Complain) -> dict[str, str]:
+    genders = {}
+    for speaker, (number, gender) in (_read_rows(path, complain) or {}).items():
+        if gender.lower() in ("m", "f", "male", "female"):
+            genders[speaker] = gender[0].lower()
+        else:
+            complain(f"{path}, line {number}: the gender is {excerpt(gender)}; write m or f, or remove the line", True)
+    return genders
+
+
+def _read_recordings(path: Path, complain: Complain) -> dict[str, str]:
+    if not path.is_dir():
+        raise InputError(f"{path}: no such directory; name a data directory, one that holds wav.scp")
+    if not (path / "wav.scp").exists():
+        raise InputError(f"{path}: there is no wav.scp; make a data directory from your recordings with import-data")
+    recordings = {}
+    for name, (number, entry) in (_read_rows(path / "wav.scp", complain) or {}).items():
+        if entry:
+            recordings[name] = locate_audio(entry, path)
+        else:
+            complain(f"{path / 'wav.scp'}, line {number}: {excerpt(name)} has no audio; write `id path`", False)
+    if not recordings:
+        raise InputError(f"{path / 'wav.scp'}: no recordings could be read; write one `id path` a line")
+    return recordings
+
+
+def read_data_dir(path: Path, complain: Complain | None = None) -> DataDir:
+    """Read a data directory, in any order. The first fault is an InputError, unless `complain` collects them.
+
+    Lines about utterances that have no audio are passed over, and an utterance with no speaker takes its recording's
+    name for one; only `complain` hears of these.
+    """
+    path = Path(path)
+    fault = complain or _refuse
+    recordings = _read_recordings(path, fault)
+    segments = _read_segments(path / "segments", recordings, fault)
+    texts, speakers = _read_rows(path / "text", fault), _read_rows(path / "utt2spk", fault)
+    genders = _read_genders(path / "spk2gender", fault)
+    utterances = []
+    for name, (recording, start, end) in sorted(segments.items()):
+        speaker = "_".join(split_words(speakers[name][1])) if speakers and name in speakers else ""
+        if complain and speakers and not speaker:
+            complain(f"{path / 'utt2spk'}: {excerpt(name)} has no speaker, so its recording stands for one", True)
+        words = split_words(texts[name][1]) if texts and name in texts else None
+        utterances.append(Utterance(name, recording, recordings[recording], speaker or recording, start, end, words))
+    if complain:
+        listing = "segments" if (path / "segments").exists() else "wav.scp"
+        for name, (number, _) in (texts or {}).items():
+            if name not in segments:
+                complain(f"{path / 'text'}, line {number}: {excerpt(name)} has no audio; add it to {listing}", True)
+    elif not utterances:
+        raise InputError(f"{path / 'segments'}: the file is empty; fill it, or remove it to use whole recordings")
+    return data_from_utterances(path, utterances, genders)
+
+
+def safe_id(name: str) -> str:
+    """A name made fit to be an id, and a file's name: no white space, slashes or unprintable characters."""
+    cleaned = "".join(letter if letter.isprintable() and letter not in "/\\" else " " for letter in composed(name))
+    return "_".join(cleaned.split()) or "_"
+
+
+def unique_ids(paths: Sequence[Path]) -> list[str]:
+    """An id for each file: its stem, behind as many of its folders as it takes to tell it from the others."""
+    parts = [(*Path(os.path.abspath(path)).parts[1:-1], Path(path).stem) for path in paths]
+    names = [safe_id(part[-1]) for part in parts]
+    for depth in range(2, max(map(len, parts), default=0) + 1):
+        places: dict[str, set[tuple[str, ...]]] = {}
+        for name, part in zip(names, parts, strict=True):
+            places.setdefault(name, set()).add(part)
+        if all(len(place) == 1 for place in places.values()):
+            break
+        names = [
+            safe_id("-".join(part[-depth:])) if len(places[name]) > 1 else name
+            for name, part in zip(names, parts, strict=True)
+        ]
+    taken, repeats = set(names), Counter[str]()
+    for index, name in enumerate(names):
+        repeats[name] += 1
+        if repeats[name] > 1:
+            while f"{name}-{repeats[name]}" in taken:
+                repeats[name] += 1
+            names[index] = f"{name}-{repeats[name]}"
+            taken.add(names[index])
+    return names
+
+
+def file_entry(path: Path) -> str:
+    """A file as a wav.scp entry. Its name must not read as a command or break the line."""
+    entry = str(Path(path).absolute())
+    if entry.endswith("|") or entry != entry.rstrip() or "\n" in entry or "\r" in entry:
+        raise InputError(f"{entry!r}: an audio file's name may not end in | or a space, or span lines; rename it")
+    return entry
+
+
+def data_from_audio(paths: Iterable[Path]) -> DataDir:
+    """Loose audio files as a data directory with no transcripts, each its own speaker."""
+    files = [Path(path) for path in paths]
+    named = zip(unique_ids(files), files, strict=True)
+    return data_from_utterances(Path(), (Utterance(name, name, file_entry(file), name) for name, file in named))
+
+
+def write_data_dir(path: Path, data: DataDir) -> None:
+    """Write sorted files, with Kaldi's spk2utt too. Files that would not change keep their dates, for make's sake.
+
+    wav.scp goes first and comes back last, so that a directory that is half written cannot be read.
+    """
+    path = Path(path)
+    rows = [data.utterances[name] for name in sorted(data.utterances)]
+    whole = all(row.name == row.recording and row.start == 0 and row.end is None for row in rows)
+    by_speaker: dict[str, list[str]] = {}
+    for row in rows:
+        by_speaker.setdefault(row.speaker, []).append(row.name)
+    files = {
+        "text": [" ".join((row.name, *row.words)) for row in rows if row.words is not None],
+        "utt2spk": [f"{row.name} {row.speaker}" for row in rows],
+        "spk2utt": [" ".join((speaker, *names)) for speaker, names in sorted(by_speaker.items())],
+        "spk2gender": [f"{speaker} {gender}" for speaker, gender in sorted(data.genders.items())],
+        "segments": [] if whole else [f"{row.name} {row.recording} {row.start} {row.end or -1}" for row in rows],
+        "wav.scp": [f"{name} {audio}" for name, audio in sorted({(row.recording, row.audio) for row in rows})],
+    }
+    changed = [name for name, lines in files.items() if not _holds(path / name, lines)]
+    if not changed:
+        return
+    # All the new files are on the disk before any old one is touched, so a full disk loses nothing.
+    staged = {name: path / f".new-{name}" for name in files if files[name] and name in (*changed, "wav.scp")}
+    try:
+        for name, scratch in staged.items():
+            write_lines(scratch, files[name])
+        (path / "wav.scp").unlink(missing_ok=True)
+        for name in files:
+            if name in staged:
+                os.replace(staged[name], path / name)
+            elif name in changed:
+                (path / name).unlink(missing_ok=True)
+    finally:
+        for scratch in staged.values():
+            scratch.unlink(missing_ok=True)
+
+
+def _holds(path: Path, lines: list[str]) -> bool:
+    """Whether the file is just these lines; no lines means no file."""
+    if not path.exists():
+        return not lines
+    return bool(lines) and path.read_bytes() == "\n".join([*lines, ""]).encode("utf-8", "surrogateescape")

@@ -1,0 +1,141 @@
+"""The one place that decodes users' text files."""
+
+import codecs
+import os
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+
+from hmmtk.errors import InputError
+
+ENCODING_VARIABLE = "HMMTK_ENCODING"
+MAX_TEXT_BYTES = 1 << 30
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def composed(text: str) -> str:
+    """The text with composed accents (NFC), the form in which all words and ids are compared."""
+    return unicodedata.normalize("NFC", text)
+
+
+def excerpt(text: str) -> str:
+    """A short quotation that is safe in a one-line message."""
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > MAX_TEXT_BYTES
+            data = b"" if too_large else file.read(MAX_TEXT_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the path") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: this is a directory; name a text file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and its permissions") from None
+    if data.startswith(b"\x1f\x8b"):
+        data = _decompress(path, data)
+    if too_large or len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{path}: more than {MAX_TEXT_BYTES >> 20} MiB of text, which is the limit; split or prune it")
+    return data
+
+
+def _decompress(path: Path, data: bytes) -> bytes:
+    import gzip
+    import io
+    import zlib
+
+    try:
+        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_TEXT_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path}: the gzip data is damaged or cut short; copy the file again") from None
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark states, or that the zero bytes of unmarked UTF-16 betray."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > 8 * min(even, odd) + min(len(data), 4096) // 64:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_legacy(path: Path, data: bytes, line: int) -> str:
+    stated = os.environ.get(ENCODING_VARIABLE)
+    if not stated:
+        raise InputError(
+            f"{path}, line {line}: the text is not UTF-8; save it as UTF-8, or state its encoding, "
+            f"such as {ENCODING_VARIABLE}=cp1252 for Western European Windows"
+        )
+    try:
+        return data.decode(stated)
+    except LookupError:
+        raise InputError(f"{path}: no encoding is named {excerpt(stated)}; use a name like cp1252 or gbk") from None
+    except UnicodeError:
+        raise InputError(f"{path}: the text is neither UTF-8 nor {stated}; state its true encoding") from None
+
+
+def read_text(path: Path) -> str:
+    """A file's text with line feeds for line ends and no byte-order marks. Nothing else is altered.
+
+    UTF-8, -16 and -32 and gzip are recognised. Other encodings cannot be told apart, so HMMTK_ENCODING must name them.
+    """
+    data = _read_bytes(path)
+    encoding = _evident_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if encoding:
+            raise InputError(f"{path}, line {line}: damaged {encoding.upper()} text; save it again as UTF-8") from None
+        text = "\0" if b"\0" in data else _decode_legacy(path, data, line)
+    if "\0" in text:
+        raise InputError(f"{path}: this is not plain text; check the path, or save the file as UTF-8 text")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").removesuffix("\x1a")  # Joined files have inner marks; DOS ends with Ctrl-Z.
+
+
+def read_lines(path: Path) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, stripped, with their numbers. Accents are left alone, as a line may hold a path."""
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        if line := line.strip():
+            yield number, line
+
+
+def read_rows(path: Path) -> Iterator[tuple[int, str, str]]:
+    """For each line: its number, its first field (composed) and the rest (as written)."""
+    for number, line in read_lines(path):
+        name, *rest = line.split(None, 1)
+        yield number, composed(name), rest[0] if rest else ""
+
+
+def read_table(path: Path) -> dict[str, str]:
+    """Lines of the form `id rest`, in the file's order."""
+    table: dict[str, str] = {}
+    for number, name, rest in read_rows(path):
+        if name in table:
+            raise InputError(f"{path}, line {number}: duplicate id {excerpt(name)}; rename or remove one of its lines")
+        table[name] = rest
+    return table
+
+
+def split_words(text: str) -> tuple[str, ...]:
+    """Composed words, separated by any white space, non-breaking spaces included."""
+    return tuple(composed(text).split())
+
+
+def read_transcripts(path: Path) -> dict[str, tuple[str, ...]]:
+    """Lines of the form `id word word ...`; an id alone has no words."""
+    return {name: split_words(rest) for name, rest in read_table(path).items()}
