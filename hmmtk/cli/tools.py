@@ -2,6 +2,11 @@
 
 STAGES: dict[str, list[str]] = {
     "Data": [
+        "validate-data",
+        "split-data",
+        "subset-data",
+        "make-lexicon",
+        "spell-data",
     ],
     "Features": [
     ],

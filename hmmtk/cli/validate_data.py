@@ -1,0 +1,66 @@
+from pathlib import Path
+
+import click
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, no_pipes_option, threads_option, tool
+from hmmtk.cli.data_options import describe_data, encoding_option, require_distinct
+from hmmtk.data.validate import ValidationSettings, validate
+from hmmtk.errors import InputError
+from hmmtk.io.atomic import write_lines
+from hmmtk.io.datadir import write_data_dir
+from hmmtk.io.lexicon import read_lexicon
+
+
+@tool("validate-data --lexicon lexicon.txt data/test", "validate-data --training --repair work/data/train data/train")
+@click.argument("data_dir", type=PATH)
+@click.option("--lexicon", "lexicon_file", type=PATH, help="Check the words against this lexicon.")
+@click.option("--repair", type=PATH, metavar="OUT_DIR", help="Write a repaired copy here, if there are no errors.")
+@click.option("--training", is_flag=True, help="Require transcripts, and that the lexicon has all their words.")
+@click.option("--allow-missing-words", is_flag=True, help="Only warn of training words that the lexicon lacks.")
+@click.option("--skip-bad-audio", is_flag=True, help="Leave out utterances whose audio is missing or damaged.")
+@encoding_option
+@no_pipes_option
+@threads_option
+def command(
+    data_dir: Path,
+    lexicon_file: Path | None,
+    repair: Path | None,
+    training: bool,
+    allow_missing_words: bool,
+    skip_bad_audio: bool,
+    no_pipes: bool,
+    threads: int,
+) -> None:
+    """List every problem in a data directory, with its cure.
+
+    Warnings are about what the repaired copy mends or leaves out; errors are yours to mend, and give exit status 1.
+    DATA_DIR is never changed. The words that the lexicon lacks are printed as `word count`, most frequent first, or
+    go to missing_words.txt in the repaired copy.
+    """
+    if repair:
+        require_distinct(data_dir, repair)
+    lexicon, errors = None, []
+    try:
+        lexicon = read_lexicon(lexicon_file) if lexicon_file else None
+    except InputError as error:
+        errors.append(str(error))
+    settings = ValidationSettings(training, allow_missing_words, skip_bad_audio, not no_pipes)
+    findings = validate(data_dir, lexicon, settings, threads)
+    errors += findings.errors
+    missing = [f"{word} {count}" for word, count in findings.missing_words]
+    if missing and (errors or not repair):
+        click.echo("\n".join(missing))
+    for message in findings.warnings:
+        log.warn(message)
+    if errors:
+        for message in errors[:-1]:
+            log.info(f"error: {message}")
+        raise InputError(errors[-1])
+    if repair:
+        write_lines(repair / "missing_words.txt", missing)
+        write_data_dir(repair, findings.repaired)
+    log.info(
+        f"{data_dir}: {describe_data(findings.repaired)}, {findings.seconds / 60:.1f} minutes, "
+        f"{len(findings.warnings)} warnings"
+    )

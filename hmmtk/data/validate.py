@@ -1,0 +1,181 @@
+"""Finds every problem in a data directory at once, and makes the copy that has none."""
+
+import os
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from hmmtk.data.normalise import Words, missing_words, normalise_transcripts
+from hmmtk.errors import InputError
+from hmmtk.io.audio import MAX_OVERSHOOT_SECONDS, AudioInfo, audio_info, is_pipe
+from hmmtk.io.datadir import DataDir, Utterance, data_from_utterances, read_data_dir
+from hmmtk.io.lexicon import Lexicon
+from hmmtk.io.text import excerpt
+from hmmtk.parallel import ordered_map
+
+_SHORTEST_SECONDS = 0.025  # The usual length of a frame.
+_MOST_WORDS_A_SECOND = 25  # Beyond even the rate of letters, which may be the words.
+_WORDS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class ValidationSettings:
+    training: bool = False  # Every utterance needs words, and the lexicon must have them.
+    allow_missing_words: bool = False
+    skip_bad_audio: bool = False
+    allow_pipes: bool = True
+
+
+@dataclass
+class Findings:
+    """Each error and warning is one line with its cure. The repaired data is fit for use if there are no errors."""
+
+    repaired: DataDir
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    missing_words: list[tuple[str, int]] = field(default_factory=list)  # With counts, most frequent first.
+    seconds: float = 0.0
+
+
+def _audio_infos(entries: list[str], allow_pipes: bool, threads: int) -> dict[str, AudioInfo | InputError]:
+    def inspect(entry: str) -> AudioInfo | InputError:
+        try:
+            return audio_info(entry, allow_pipes)
+        except InputError as error:
+            return error
+
+    # Reading a WAV header is quicker than handing it to a thread.
+    slow = [entry for entry in entries if not entry.lower().endswith(".wav")]
+    infos = dict(zip(slow, ordered_map(inspect, slow, threads), strict=True))
+    return {entry: infos.get(entry) or inspect(entry) for entry in entries}
+
+
+def _check_audio(
+    utterances: list[Utterance], settings: ValidationSettings, threads: int, findings: Findings
+) -> dict[str, tuple[Utterance, float]]:
+    """The utterances whose audio is sound, with their lengths in seconds."""
+    folder = findings.repaired.path
+
+    def reject(message: str) -> None:
+        if settings.skip_bad_audio:
+            findings.warnings.append(f"{message} (left out)")
+        else:
+            findings.errors.append(message)
+
+    infos = _audio_infos(list(dict.fromkeys(row.audio for row in utterances)), settings.allow_pipes, threads)
+    reported = set()
+    sound = {}
+    for row in utterances:
+        info = infos[row.audio]
+        if isinstance(info, InputError):
+            if row.audio not in reported:
+                reported.add(row.audio)
+                reject(f"{folder / 'wav.scp'}, recording {excerpt(row.recording)}: {info}")
+            continue
+        if row.start >= info.duration or (row.end or 0) > info.duration + MAX_OVERSHOOT_SECONDS:
+            reject(
+                f"{folder / 'segments'}: {excerpt(row.name)} runs past the end of its recording, which lasts "
+                f"{info.duration:.2f} s; correct its times, which are in seconds"
+            )
+            continue
+        if row.end is not None and row.end > info.duration:
+            row = replace(row, end=info.duration)
+        sound[row.name] = (row, (row.end or info.duration) - row.start)
+    rates = Counter(info.rate for info in infos.values() if isinstance(info, AudioInfo))
+    if len(rates) > 1:
+        findings.warnings.append(
+            f"{folder / 'wav.scp'}: sample rates are mixed "
+            f"({', '.join(f'{count} at {rate} Hz' for rate, count in rates.most_common())}); "
+            "they will be resampled to one, and a model does best at the lowest"
+        )
+    return sound
+
+
+def _reason_to_leave_out(row: Utterance, transcribed: bool, training: bool) -> str | None:
+    if not is_pipe(row.audio) and os.path.basename(row.audio).startswith("._"):
+        return "is a macOS resource file, not audio; remove it from wav.scp"
+    if row.words is None and transcribed:
+        return "has no transcript; add a line to text"
+    if training and row.words == ():
+        return "has an empty transcript; write its words in text"
+    return None
+
+
+def _respell(data: DataDir, lexicon: Lexicon | None, findings: Findings) -> dict[str, Words]:
+    before = {name: row.words for name, row in data.utterances.items() if row.words is not None}
+    after = normalise_transcripts(before, lexicon)
+    if changed := [name for name in before if before[name] != after[name]]:
+        old, new = (excerpt(" ".join(words[changed[0]])) for words in (before, after))
+        findings.warnings.append(
+            f"{data.path / 'text'}: case or punctuation is normalised in {len(changed)} of {len(before)} transcripts, "
+            f"such as {old} to {new}; to keep a spelling, put it in the lexicon"
+        )
+    return after
+
+
+def _check_vocabulary(
+    transcripts: dict[str, Words], lexicon: Lexicon, settings: ValidationSettings, findings: Findings
+) -> None:
+    data = findings.repaired
+    missing = findings.missing_words = missing_words(transcripts.values(), lexicon)
+    if missing:
+        listing = ", ".join(f"{excerpt(word)} x{count}" for word, count in missing[:_WORDS_SHOWN])
+        first = next(name for name, words in transcripts.items() if missing[0][0] in words)
+        message = (
+            f"{data.path / 'text'}: the lexicon lacks {len(missing)} of its words: {listing}"
+            f"{', ...' if len(missing) > _WORDS_SHOWN else ''} (the first is in {excerpt(first)}); "
+        )
+        if not settings.training:
+            findings.warnings.append(message + "they cannot be recognised unless you add them")
+        elif settings.allow_missing_words:
+            findings.warnings.append(message + "they need pronunciations before training")
+        else:
+            findings.errors.append(message + "correct them, or add them to it by hand or with g2p-apply")
+    if settings.training and not missing:
+        spoken = {word for words in transcripts.values() for word in words}
+        heard = {phone for word in spoken for way in lexicon.entries[word] for phone in way.phones}
+        if unheard := [phone for phone in lexicon.phones if phone not in heard]:
+            findings.warnings.append(
+                f"{data.path / 'text'}: no word uses {len(unheard)} of the lexicon's phones, "
+                f"{excerpt(' '.join(unheard))}; words that have them will be recognised poorly without more speech"
+            )
+
+
+def validate(path: Path, lexicon: Lexicon | None, settings: ValidationSettings, threads: int = 1) -> Findings:
+    """Check a data directory, reading only the headers of its audio files. Nothing is written."""
+    findings = Findings(DataDir(path, {}))
+
+    def complain(message: str, mendable: bool) -> None:
+        (findings.warnings if mendable else findings.errors).append(message)
+
+    try:
+        data = read_data_dir(path, complain)
+    except InputError as error:
+        findings.errors = findings.errors or [str(error)]
+        return findings
+    transcripts = _respell(data, lexicon, findings)
+    expected = settings.training or ((path / "text").is_file() and (path / "text").stat().st_size > 0)
+    if expected and not transcripts and not findings.errors:
+        findings.errors.append(f"{path / 'text'}: no utterance has a transcript; write `id words`, with wav.scp's ids")
+    wanted = []
+    for name, row in data.utterances.items():
+        row = replace(row, words=transcripts.get(name))
+        if reason := _reason_to_leave_out(row, bool(transcripts), settings.training):
+            findings.warnings.append(f"{path}: {excerpt(name)} is left out because it {reason}")
+        else:
+            wanted.append(row)
+    sound = _check_audio(wanted, settings, threads, findings)
+    for row, seconds in sound.values():
+        findings.seconds += seconds
+        if seconds < max(_SHORTEST_SECONDS, len(row.words or ()) / _MOST_WORDS_A_SECOND):
+            findings.warnings.append(
+                f"{path}: {excerpt(row.name)} lasts {seconds:.3f} s, too short for its speech; check its audio"
+            )
+    findings.repaired = data_from_utterances(path, (row for row, _ in sound.values()), data.genders)
+    if not sound and not findings.errors:
+        findings.errors.append(f"{path}: no usable utterance is left; add audio and transcripts that belong together")
+    if lexicon is not None:
+        # Words beside broken audio count while the audio may yet be mended.
+        in_use = [row for row in wanted if row.name in sound or not settings.skip_bad_audio]
+        _check_vocabulary({row.name: row.words or () for row in in_use}, lexicon, settings, findings)
+    return findings
