@@ -11,6 +11,8 @@ STAGES: dict[str, list[str]] = {
     "Features": [
     ],
     "Models and graphs": [
+        "lm-train",
+        "lm-perplexity",
     ],
     "Training": [
     ],
@@ -19,6 +21,8 @@ STAGES: dict[str, list[str]] = {
     "Decoding and alignment": [
     ],
     "Scoring": [
+        "score",
+        "collect-results",
     ],
     "Housekeeping": [
     ],

@@ -1,0 +1,53 @@
+from pathlib import Path
+
+import click
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, tool
+from hmmtk.graphs.kneser_ney import choose_order, estimate_ngram, held_out_perplexities
+from hmmtk.io.arpa import write_arpa
+from hmmtk.io.lexicon import SILENCE, read_lexicon
+from hmmtk.io.sentences import read_sentences
+
+ids_option = click.option(
+    "--ids/--no-ids", "has_ids", default=None, help="Whether lines begin with an utterance id.  [default: detect]"
+)
+
+
+@tool(
+    "lm-train data/train/text lang/lm.arpa",
+    "lm-train --order auto --lexicon lang/lexicon.txt data/train/text lang/lm.arpa",
+)
+@click.option(
+    "--order",
+    type=click.Choice(["auto", *map(str, range(10))]),
+    default="3",
+    metavar="N|auto",
+    help="Up to 9. 0 is a uniform word loop; auto chooses among 0 to 3 by held-out perplexity.",
+)
+@click.option("--lexicon", type=PATH, help="Give each of its words a probability, and spell TEXT's words its way.")
+@ids_option
+@click.argument("text", type=PATH)
+@click.argument("arpa", type=PATH)
+def command(order: str, lexicon: Path | None, has_ids: bool | None, text: Path, arpa: Path) -> None:
+    """Estimate an n-gram language model from text.
+
+    TEXT is a Kaldi text file, or has one sentence a line. The smoothing is interpolated modified Kneser-Ney.
+    ARPA is gzipped if its name ends in .gz.
+    """
+    sentences, has_ids = read_sentences(text, has_ids)
+    vocabulary: list[str] = []
+    if lexicon:
+        known = read_lexicon(lexicon)
+        vocabulary = [word for word in known.entries if word != SILENCE]
+        spelling = {word: known.find(word) or word for word in set().union(*sentences)}
+        sentences = [tuple(spelling[word] for word in sentence) for sentence in sentences]
+    sentences = [tuple(word for word in sentence if word != SILENCE) for sentence in sentences]
+    if order == "auto":
+        perplexities = held_out_perplexities(sentences, vocabulary)
+        order = str(choose_order(perplexities))
+        log.info("held-out perplexity: " + ", ".join(f"order {n} {value:.1f}" for n, value in perplexities.items()))
+    model = estimate_ngram(sentences, int(order), vocabulary)
+    write_arpa(arpa, model)
+    sizes = ", ".join(f"{len(table.words)} {n}-grams" for n, table in enumerate(model.tables, 1))
+    log.info(f"order {order} from {len(sentences)} sentences {'with' if has_ids else 'without'} ids: {sizes}")
