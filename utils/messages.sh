@@ -25,11 +25,10 @@ print_header() {
   done <"$1"
 }
 
-# show_failure LOG WHAT: says that WHAT failed, and why: the log's last error line, or else its end.
+# show_failure LOG WHAT: says that WHAT failed, and why: the end of its log.
 show_failure() {
   local cause
-  cause=$(grep -a -v '^#' "$1" 2>/dev/null | tail -n 15) || true
-  [[ ! ${cause##*$'\n'} =~ ^[^\ ]+:\ error: ]] || cause=${cause##*$'\n'}
+  cause=$(grep -a -v '^#' "$1" 2>/dev/null | tail -n 20) || true
   printf '%s\n' "${cause:-${0##*/}: the log is empty; the disk may be full, or the system out of memory}" >&2
   note "$2 failed; its log is $1"
 }

@@ -1,0 +1,249 @@
+"""The shell frame of recipes, driven by a toy recipe whose steps only copy text."""
+
+import os
+import shlex
+import shutil
+import signal
+import subprocess
+import time
+
+import pytest
+
+RECIPE = r"""#!/usr/bin/env bash
+# A toy recipe.
+set -euo pipefail
+train='' suffix=a
+. "$TOOLKIT/utils/recipe.sh"
+prepare() { stage "$work/data/train" "$train" -- copy_text "$train" "$work/data/train"; }
+copy_text() { cat "$1/text" >"$2/text"; }
+collect-results() { (shift; printf '%s\n' system "$@") >"$1/results.tsv"; }
+make-report() { echo report >"$1/report.html"; }
+features() { stage "$work/feats" "$work/data/train" -- "$recipe_dir/step.sh" --nj "$nj" "$work/data/train" "$work/feats"; }
+system first "" "the first"
+system_first() {
+  features
+  stage "$work/exp/first" "$work/feats" -- "$recipe_dir/step.sh" --suffix "$suffix" "$work/feats" "$work/exp/first"
+  stage "$work/exp/first/decode" "$work/exp/first" -- decode_toy "$work/exp/first"
+}
+decode_toy() { cp "$1/text" "$1/decode/hyp.txt"; sleep 0.02; echo tuned >"$1/decode.yaml"; }
+system second first "the second"
+system_second() {
+  features
+  stage "$work/exp/second" "$work/exp/first" -- "$recipe_dir/step.sh" "$work/exp/first" "$work/exp/second"
+}
+default_systems=first
+run_systems
+"""
+
+STEP = r"""#!/usr/bin/env bash
+set -euo pipefail
+. "$TOOLKIT/utils/step.sh"
+suffix=''
+. "$HMMTK_ROOT/utils/parse_options.sh"
+need_arguments 2 "$@"
+cat "$1/text" >>"$2/text"
+[[ $suffix != bad ]] || run_jobs "$2/log/bad" cat "$2/missing.JOB"
+[[ -z ${PAUSE-} || $suffix != a ]] || run_jobs "$2/log/pause" bash -c 'echo $$ >"$0"; exec sleep 30' "$PAUSE.JOB"
+run_jobs "$2/log/copy" cp "$1/text" "$2/part.JOB"
+echo "+$suffix" >>"$2/text"
+"""
+
+ALL_STAGES = ["data/train", "feats", "exp/first", "exp/first/decode"]
+
+
+def wait_until(condition):
+    for _ in range(3000):
+        if condition():
+            return
+        time.sleep(0.02)
+    raise AssertionError("it never happened")
+
+
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout.strip()
+    return state[:1] not in ("", "Z")
+
+
+class Toy:
+    def __init__(self, root, folder):
+        self.folder, self.work, self.train = folder, folder / "JOB" / "my work", folder / "train"
+        shutil.copytree(root / "utils", folder / "kit/utils")
+        for name, text in {"run.sh": RECIPE, "step.sh": STEP}.items():
+            (folder / name).write_text(text)
+            (folder / name).chmod(0o755)
+        self.train.mkdir()
+        self.audio = folder / "one clip.wav"
+        self.audio.write_text("samples")
+        (self.train / "wav.scp").write_text(f"u1 {self.audio}\r\n", "utf-8")
+        (self.train / "text").write_text("u1 hello\n")
+        self.environment = {**os.environ, "TOOLKIT": str(folder / "kit"), "HMMTK_CORES": "2"}
+
+    def command(self, *options):
+        return [self.folder / "run.sh", "--train", self.train, "--work", self.work, *options]
+
+    def run(self, *options, cwd=None):
+        return subprocess.run(self.command(*options), env=self.environment, cwd=cwd, capture_output=True, text=True)
+
+    def made(self, *options, cwd=None):
+        result = self.run(*options, cwd=cwd)
+        assert result.returncode == 0, result.stderr
+        return [line.split()[-1] for line in result.stderr.splitlines() if line.startswith("run.sh: making")]
+
+    def start_paused(self):
+        """A run that is halfway through exp/first, and the process id of one of its jobs."""
+        pause = self.folder / "paused"
+        process = subprocess.Popen(
+            self.command(),
+            env={**self.environment, "PAUSE": str(pause)},
+            start_new_session=True,
+            stderr=subprocess.DEVNULL,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+        marker = pause.with_suffix(".2")
+        wait_until(lambda: marker.exists() and marker.read_text())
+        return process, int(marker.read_text())
+
+    def hypothesis(self):
+        return (self.work / "exp/first/decode/hyp.txt").read_text()
+
+
+@pytest.fixture
+def toy(root, tmp_path):
+    folder = tmp_path / 'José\'s "JOBS" $x [1] & co'
+    folder.mkdir()
+    return Toy(root, folder)
+
+
+def test_second_run_does_nothing_and_says_so(toy):
+    assert toy.made("--systems", "second") == [*ALL_STAGES, "exp/second"]
+    assert toy.hypothesis() == "u1 hello\n+\n+a\n"
+    before = {path: path.stat().st_mtime_ns for path in toy.work.rglob("*") if path.is_file()}
+    again = toy.run("--systems=all", "--nj", "3", "--train", "train/", "--work", "JOB/my work/", cwd=toy.folder)
+    assert "nothing to do" in again.stderr
+    assert again.stdout == "system\nfirst\nsecond\n"
+    assert before == {path: path.stat().st_mtime_ns for path in toy.work.rglob("*") if path.is_file()}
+    times = dict(line.split("\t") for line in (toy.work / "times.tsv").read_text().splitlines()[1:])
+    total = float((toy.work / "exp/first/seconds").read_text())
+    assert total == pytest.approx(sum(float(times[name]) for name in ALL_STAGES[1:]), abs=0.035)
+
+
+def test_only_what_is_out_of_date_is_made_again(toy):
+    toy.made()
+    for output in ["exp/first/decode/hyp.txt", "exp/first/decode.yaml"]:
+        (toy.work / output).unlink()
+        assert toy.made() == ALL_STAGES[3:]
+    assert toy.made("--suffix", "b") == ALL_STAGES[2:]
+    with open(toy.folder / "step.sh", "a") as script:
+        script.write("# changed\n")
+    assert toy.made() == ALL_STAGES[1:]
+    (toy.train / "text").write_text("u1 jello\n")
+    assert toy.made() == ALL_STAGES
+    assert toy.hypothesis() == "u1 jello\n+\n+a\n"
+
+
+@pytest.mark.parametrize(("entry", "encoding"), [("{}", "utf-16"), ("../one clip.wav", "utf-8"), ("|", "utf-8")])
+def test_changed_audio_is_noticed(toy, entry, encoding):
+    entry = f"cat {shlex.quote(toy.audio.name)} |" if entry == "|" else entry.format(toy.audio)
+    (toy.train / "wav.scp").write_text(f"u1\t{entry}\r\n", encoding)
+    toy.made(cwd=toy.folder)
+    toy.audio.write_text("sampled")
+    assert toy.made(cwd=toy.folder) == ALL_STAGES
+
+
+def test_failed_job_shows_its_cause_and_keeps_earlier_stages(toy):
+    result = toy.run("--suffix", "bad")
+    assert result.returncode == 1
+    assert "missing.1" in result.stderr
+    assert toy.made() == ALL_STAGES[2:]
+
+
+def test_orphans_of_a_killed_run_hold_the_work_directory_until_they_end(toy):
+    process, job = toy.start_paused()
+    try:
+        process.kill()
+        process.wait()
+        refused = toy.run()
+        assert refused.returncode == 1
+        assert "in use" in refused.stderr
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+    wait_until(lambda: not is_running(job))
+    assert toy.made() == ALL_STAGES[2:]
+    assert toy.hypothesis() == "u1 hello\n+\n+a\n"
+
+
+@pytest.mark.parametrize(("send", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
+def test_interrupted_run_takes_its_jobs_with_it(toy, send, number):
+    process, job = toy.start_paused()
+    send(process.pid, number)
+    assert process.wait(20) == -number
+    for _ in range(250):
+        if is_running(job):
+            time.sleep(0.02)
+    assert not is_running(job)
+
+
+def test_users_own_directories_are_never_cleared(toy):
+    (toy.work / "exp/first").mkdir(parents=True)
+    (toy.work / "exp/first/final.mdl").write_text("precious")
+    assert "was there before" in toy.run().stderr
+    assert "lies where the recipe writes" in toy.run("--train", toy.work / "data/train").stderr
+    assert (toy.work / "exp/first/final.mdl").read_text() == "precious"
+    assert (toy.work / "data/train/text").exists()
+    shutil.rmtree(toy.work / "exp")
+    toy.made()
+    assert toy.made("--suffix", "b") == ALL_STAGES[2:]
+
+
+@pytest.mark.parametrize(
+    "options", ["--bogus 1", "--nj 0", "--nj", "--suffix --nj 2", "--systems third", "stray", "--download=maybe"]
+)
+def test_bad_usage_is_one_line_and_writes_nothing(toy, options):
+    result = toy.run(*options.split())
+    assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
+    assert not toy.work.exists()
+
+
+def test_help_and_list_write_nothing(toy):
+    assert toy.run("--help").stdout.startswith("A toy recipe.\n\nOptions of every recipe:")
+    assert toy.run("--list-systems").stdout == "first   the first (default)\nsecond  the second\n"
+    assert not toy.work.exists()
+
+
+def test_runner_that_pastes_its_words_into_a_shell_line_works_with_awkward_paths(toy):
+    """That is what Kaldi's run.pl and queue.pl do."""
+    runner = toy.folder / "paste.sh"
+    runner.write_text(
+        '#!/usr/bin/env bash\nlast=${1#*:} log=$2; shift 2; line="$* >$log 2>&1"\n'
+        'for ((job = 1; job <= last; job++)); do bash -c "${line//JOB/$job}" || exit 1; done\n'
+    )
+    runner.chmod(0o755)
+    assert toy.made("--cmd", runner, "--nj", "3") == ALL_STAGES
+    assert (toy.work / "feats/part.3").read_text() == "u1 hello\n"
+    assert "missing.1" in toy.run("--cmd", runner, "--suffix", "bad").stderr
+
+
+def run_local(root, folder, cores, *arguments):
+    environment = {**os.environ, "HMMTK_CORES": str(cores), "HMMTK_THREADS": ""}
+    command = [root / "utils/run_local.sh", *arguments]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+def test_local_runner_keeps_arguments_literal(root, tmp_path):
+    words = ["a  b", "$HOME", "*", "|", "", "it's", "JOB/2", "--out=x.JOB"]
+    assert run_local(root, tmp_path, 2, "JOB=1:2", "log/JOB.log", "printf", "%s\n", *words).returncode == 0
+    assert (tmp_path / "log/2.log").read_text().splitlines()[1:] == [word.replace("JOB", "2") for word in words]
+
+
+@pytest.mark.parametrize(("options", "threads"), [("JOB=1:1", 8), ("JOB=1:2", 4), ("--num-threads 3 JOB=1:2", 3)])
+def test_local_runner_shares_out_the_cores(root, tmp_path, options, threads):
+    run_local(root, tmp_path, 8, "--mem", "2G", *options.split(), "JOB.log", "printenv", "HMMTK_THREADS")
+    assert (tmp_path / "1.log").read_text().split()[-1] == str(threads)
+
+
+def test_local_runner_runs_no_more_jobs_than_cores(root, tmp_path):
+    job = "echo 1 >>events; sleep 0.05; echo -1 >>events"
+    assert run_local(root, tmp_path, 2, "JOB=1:6", "JOB.log", "bash", "-c", job).returncode == 0
+    events = [int(event) for event in (tmp_path / "events").read_text().split()]
+    assert len(events) == 12
+    assert max(sum(events[:end]) for end in range(12)) <= 2

@@ -1,0 +1,60 @@
+# shellcheck shell=bash
+# Every step sources this first, then gives its own options their defaults and sources parse_options.sh.
+# It supplies the PATH, the options --nj and --cmd, note, die, need_arguments, run_jobs and run_one.
+
+# shellcheck source=utils/path.sh
+. "${BASH_SOURCE[0]%step.sh}path.sh"
+# shellcheck source=utils/jobs.sh
+. "$HMMTK_ROOT/utils/jobs.sh"
+
+count_cores
+nj=${HMMTK_NJ:-$HMMTK_CORES}
+cmd=${HMMTK_CMD:-run_local.sh}
+
+# need_arguments COUNT "$@"
+need_arguments() {
+  (($# - 1 == $1)) || usage_error "expected $1 arguments, not $(($# - 1))"
+}
+
+# run_jobs LOG_PREFIX COMMAND...: runs $nj jobs through $cmd, with JOB replaced by 1 to $nj. Ends the step if one fails.
+run_jobs() {
+  local prefix=$1
+  shift
+  need_count --nj "$nj"
+  find_runner "$cmd"
+  make_parent "$prefix"
+  if [[ ${_runner[0]%/*} -ef $HMMTK_ROOT/utils ]]; then
+    "${_runner[@]}" "JOB=1:$nj" "$prefix.JOB.log" "$@" || exit
+  else
+    _run_through_kaldi "$prefix" "$@"
+  fi
+}
+
+# Kaldi's runners paste the command and the log's path into a shell line, and replace JOB wherever it stands.
+# So they are handed only plain words: the name of a script, from the log's own directory if its path is awkward.
+_run_through_kaldi() {
+  local prefix=$1 plain=$1 directory=. job status=0 _job_name=JOB
+  shift
+  write_job_script "$prefix.sh" "$@"
+  [[ $prefix != */* || ($prefix != *JOB* && $prefix != *[![:alnum:]_./+-]*) ]] || directory=${prefix%/*} plain=./${prefix##*/}
+  (CDPATH='' cd "$directory" && exec "${_runner[@]}" "JOB=1:$nj" "$plain.JOB.log" bash "$plain.sh" JOB) || status=$?
+  ((status != 0)) || return 0
+  for ((job = 1; job <= nj; job++)); do
+    [[ -e $prefix.$job.log ]] || continue
+    grep -a -q -E '^# (Ended \(code 0\)|Finished at .* with status 0$)' "$prefix.$job.log" && continue
+    show_failure "$prefix.$job.log" "job $job of $nj"
+    exit 1
+  done
+  die "${_runner[0]} failed; see its message above"
+}
+
+# run_one LOG COMMAND...: runs a command here. Its standard error goes to the log; its output is the caller's.
+run_one() {
+  local log=$1 status=0
+  start_log "$@"
+  shift
+  "$@" 2>>"$log" || status=$?
+  ((status != 0)) || return 0
+  show_failure "$log" "${1##*/} (exit status $status)"
+  exit 1
+}
