@@ -1,0 +1,144 @@
+"""The settings that turn audio into feature vectors. Every model file carries them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from hmmtk.errors import InputError
+from hmmtk.io.settings import load_settings
+
+HIGHEST_CHOSEN_RATE = 16000
+
+CHOICES = {
+    "kind": ("mfcc", "external"),
+    "window": ("povey", "hamming"),
+    "energy": ("c0", "raw", "windowed"),
+    "normalise": ("speaker", "utterance", "none"),
+    "streams": ("single", "split"),
+}
+RANGES = {
+    "sample_rate": (0, 192000),
+    "channel": (-1, 255),
+    "frame_length_ms": (5, 200),
+    "frame_shift_ms": (1, 200),
+    "dither": (0, 1000),
+    "preemphasis": (0, 1),
+    "mel_bins": (3, 256),
+    "low_frequency": (0, 96000),
+    "high_frequency": (-96000, 96000),
+    "cepstra": (2, 256),
+    "lifter": (0, 1000),
+    "delta_order": (0, 3),
+    "delta_window": (1, 10),
+    "external_dims": (0, 10000),
+}
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    kind: str = "mfcc"  # or external: another program's features, of which we know only external_dims
+    sample_rate: int = 0  # Hz; 0 chooses it from the corpus
+    channel: int = -1  # counted from 0; -1 is the mean of all
+    frame_length_ms: float = 25.0
+    frame_shift_ms: float = 10.0
+    dither: float = 1.0  # standard deviation of the noise, in steps of 16-bit audio
+    preemphasis: float = 0.97
+    window: str = "povey"
+    mel_bins: int = 23
+    low_frequency: float = 20.0
+    high_frequency: float = 0.0  # 0 or less counts down from half the sample rate
+    cepstra: int = 13  # including the energy term
+    energy: str = "c0"  # or the log energy of the raw frame, or of the pre-emphasised and windowed one
+    lifter: float = 22.0
+    delta_order: int = 2
+    delta_window: int = 2  # frames on each side
+    normalise: str = "speaker"  # whose mean is subtracted
+    normalise_variance: bool = False
+    streams: str = "single"  # or split: cepstra, each order of their deltas, then energy with its deltas
+    external_dims: int = 0
+
+    @property
+    def dims(self) -> int:
+        return sum(self.stream_dims)
+
+    @property
+    def static_dims(self) -> int:
+        """The leading columns, which are not deltas."""
+        if self.kind == "external":
+            return self.external_dims
+        return self.cepstra - 1 if self.streams == "split" else self.cepstra
+
+    @property
+    def stream_dims(self) -> tuple[int, ...]:
+        if self.kind == "external":
+            return (self.external_dims,)
+        orders = self.delta_order + 1
+        return (self.cepstra - 1,) * orders + (orders,) if self.streams == "split" else (self.cepstra * orders,)
+
+    @property
+    def frame_samples(self) -> int:
+        return int(self.sample_rate * self.frame_length_ms / 1000)
+
+    @property
+    def shift_samples(self) -> int:
+        return int(self.sample_rate * self.frame_shift_ms / 1000)
+
+    @property
+    def frame_shift_seconds(self) -> float:
+        """Exact even where the shift is no whole number of samples, so that times do not drift."""
+        return self.shift_samples / self.sample_rate if self.sample_rate else self.frame_shift_ms / 1000
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The edges of the mel bank, in Hz."""
+        return self.low_frequency, self.high_frequency + (self.sample_rate / 2 if self.high_frequency <= 0 else 0)
+
+    def check(self, where: str = "front end") -> None:
+        if problem := self._problem():
+            raise InputError(f"{where}: {problem}")
+
+    def _problem(self) -> str | None:
+        for field in fields(self):
+            value, kind = getattr(self, field.name), type(field.default)
+            if type(value) is not kind and not (kind is float and isinstance(value, int | float)):
+                return f"{field.name} is {value!r}; give a value like {field.default!r}"
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                return f"{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}"
+        for name, (least, most) in RANGES.items():
+            if not least <= getattr(self, name) <= most:
+                return f"{name} is {getattr(self, name)}; give a value from {least} to {most}"
+        if (self.kind == "external") != (self.external_dims > 0):
+            return "external_dims goes with kind: external; set both or neither"
+        if self.cepstra > self.mel_bins:
+            return f"{self.cepstra} cepstra cannot come from {self.mel_bins} mel_bins; ask for fewer"
+        if self.frame_shift_ms > self.frame_length_ms:
+            return "frame_shift_ms exceeds frame_length_ms, which would skip audio; lower it"
+        if self.normalise_variance and self.normalise == "none":
+            return "normalise_variance needs a mean; set normalise to speaker or utterance"
+        if 0 < self.sample_rate < 1000:
+            return f"sample_rate is {self.sample_rate}; give it in Hz, such as 16000"
+        low, high = self.band
+        if self.sample_rate and not low + 1 < high <= self.sample_rate / 2:
+            return f"{low:g} to {high:g} Hz is no band of {self.sample_rate} Hz audio; change low_ or high_frequency"
+        return None
+
+
+def choose_sample_rate(rates: Sequence[int]) -> int:
+    """The highest rate that nine recordings in ten reach, up to 16 kHz.
+
+    A band that many recordings lack would tell them apart by their origin instead of by their sounds.
+    """
+    if not rates:
+        return HIGHEST_CHOSEN_RATE
+    return min(sorted(rates)[math.ceil(len(rates) / 10) - 1], HIGHEST_CHOSEN_RATE)
+
+
+def load_front_end(path: Path | None) -> FrontEnd:
+    """The front end in a YAML file, or the default one."""
+    if path is None:
+        return FrontEnd()
+    front_end = load_settings(FrontEnd, path)
+    front_end.check(str(path))
+    return front_end

@@ -1,0 +1,160 @@
+"""Sets of feature matrices, and the directories that hold them."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hmmtk.arrays import Floats
+from hmmtk.errors import InputError
+from hmmtk.features.frontend import FrontEnd, load_front_end
+from hmmtk.io.archive import ArchiveReader, parse_location
+from hmmtk.io.text import read_table, read_text
+
+SHARES = "shares"
+
+
+class FeatureSet(ABC):
+    """The features of some utterances, read one at a time from any thread."""
+
+    def __init__(
+        self,
+        path: Path,
+        front_end: FrontEnd,
+        frames: Mapping[str, int],
+        speakers: Mapping[str, str],
+        sources: Mapping[str, str],
+    ) -> None:
+        self.path, self.front_end = path, front_end
+        self.names = sorted(frames)
+        self._frames, self._speakers, self._sources = frames, speakers, sources
+
+    @abstractmethod
+    def __getitem__(self, name: str) -> Floats:
+        """(frames, dims) float32, C-contiguous and the caller's own."""
+
+    @property
+    @abstractmethod
+    def cepstral_mean(self) -> Floats | None:
+        """(cepstra,) The mean over all frames before normalisation, if known: a prior for streaming."""
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._frames
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def total_frames(self) -> int:
+        return sum(self._frames.values())
+
+    def frames(self, name: str) -> int:
+        return self._frames[name]
+
+    def speaker(self, name: str) -> str:
+        return self._speakers.get(name, name)
+
+    def source_name(self, name: str) -> str:
+        """The utterance whose transcript this one has: itself, unless it is a copy at another speed."""
+        return self._sources.get(name, name)
+
+    def share(self, job: int, jobs: int, whole_speakers: bool = False) -> list[str]:
+        """The names in share `job`, counted from 1, of `jobs` shares with equal amounts of speech."""
+        groups = [self.speaker(name) for name in self.names] if whole_speakers else self.names
+        return share_of(self.names, groups, [self._frames[name] + 1 for name in self.names], job, jobs)
+
+
+def share_of(names: Sequence[str], groups: Sequence[str], sizes: Sequence[int], job: int, jobs: int) -> list[str]:
+    """Lay the groups end to end, cut the whole into equal parts, and give each group to the part with its middle."""
+    group_sizes: dict[str, int] = {}
+    for group, size in zip(groups, sizes, strict=True):
+        group_sizes[group] = group_sizes.get(group, 0) + size
+    total, before, chosen = sum(sizes), 0, set()
+    for group, size in group_sizes.items():
+        if (2 * before + size) * jobs // (2 * total) == job - 1:
+            chosen.add(group)
+        before += size
+    return [name for name, group in zip(names, groups, strict=True) if group in chosen]
+
+
+class StoredFeatures(FeatureSet):
+    """A directory with a feats.scp, ours or another program's."""
+
+    def __init__(self, path: Path) -> None:
+        index = path / "feats.scp"
+        if not index.is_file():
+            raise InputError(f"{path}: there is no feats.scp here; make one with compute-feats DATA_DIR FEATS_DIR")
+        self.locations = {name: parse_location(place, str(index)) for name, place in read_table(index).items()}
+        ours = (path / "frontend.yaml").exists()
+        self._archives = find_archives({archive for archive, _ in self.locations.values()}, path, ours)
+        self._reader = ArchiveReader()
+        counts = optional_table(path / "utt2num_frames")
+        frames = {
+            name: int(count) if (count := counts.get(name, "")).isdecimal() and len(count) < 10 else self._shape(name)[0]
+            for name in self.locations
+        }
+        if ours:
+            front_end = load_front_end(path / "frontend.yaml")
+        elif spoken := next((name for name in frames if frames[name]), None):
+            front_end = FrontEnd(kind="external", external_dims=self._shape(spoken)[1])
+        else:
+            raise InputError(f"{index}: there are no features in it; compute them again")
+        sources = optional_table(path / "utt2source")
+        super().__init__(path, front_end, frames, optional_table(path / "utt2spk"), sources)
+        self._dims = front_end.dims
+
+    def location(self, name: str) -> tuple[str, int]:
+        archive, offset = self.locations[name]
+        return self._archives[archive], offset
+
+    def _shape(self, name: str) -> tuple[int, int]:
+        return self._reader.shape(*self.location(name))
+
+    def __getitem__(self, name: str) -> Floats:
+        matrix = self._reader.read(*self.location(name))
+        frames = self._frames[name]
+        if frames == len(matrix) == 0:
+            return np.empty((0, self._dims), np.float32)
+        if matrix.shape != (frames, self._dims):
+            problem = f"has {len(matrix)} frames of dimension {matrix.shape[1]}, not {frames} of dimension {self._dims}"
+        elif not np.isfinite(matrix).all():
+            problem = "has values that are NaN or infinite"
+        else:
+            return matrix
+        raise InputError(f"{self.path / 'feats.scp'}: utterance {name} {problem}; compute the features again")
+
+    @property
+    def cepstral_mean(self) -> Floats | None:
+        path = self.path / "cepstral_mean"
+        if not path.exists():
+            return None
+        try:
+            return np.array(read_text(path).split()[1:-1], np.float64).reshape(self.front_end.cepstra)
+        except ValueError:
+            raise InputError(f"{path}: expected [ {self.front_end.cepstra} numbers ]; run compute-feats again") from None
+
+
+def open_features(feats_dir: Path) -> FeatureSet:
+    return StoredFeatures(Path(feats_dir))
+
+
+def optional_table(path: Path) -> dict[str, str]:
+    return read_table(path) if path.exists() else {}
+
+
+def find_archives(archives: set[str], directory: Path, ours: bool) -> dict[str, str]:
+    """Where the archives are now. Ours move with their directory; others' are looked for there only if lost."""
+    found = {}
+    for archive in archives:
+        parts = Path(archive).parts
+        in_share = ours and parts[-3:-2] == (SHARES,) and (directory / SHARES).is_dir()
+        beside = os.path.join(directory, *parts[-3 if in_share else -1 :])
+        moves_along = in_share or (ours and len(archives) == 1)
+        use_beside = (moves_along or not os.path.exists(archive)) and os.path.exists(beside)
+        found[archive] = beside if use_beside else archive
+    return found

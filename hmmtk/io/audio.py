@@ -1,0 +1,172 @@
+"""Audio from files and from wav.scp commands, as float32 on the scale of 16-bit integers."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import BinaryIO, cast
+
+import numpy as np
+
+from hmmtk.arrays import Floats
+from hmmtk.errors import InputError
+from hmmtk.io.audio_decoders import open_decoder
+from hmmtk.io.audio_headers import truncated
+
+BLOCK_VALUES = 1 << 19
+MAX_OVERSHOOT_SECONDS = 0.5  # How far past its file a segment may end, as in Kaldi.
+MIN_RATE, MAX_RATE = 1000, 768000
+MAX_CHANNELS = 256
+
+
+@dataclass(frozen=True)
+class Audio:
+    samples: Floats  # (samples,), or (samples, channels) from read_channels
+    rate: int
+
+
+@dataclass(frozen=True)
+class AudioInfo:
+    rate: int
+    channels: int
+    duration: float  # seconds
+
+
+def is_pipe(entry: str) -> bool:
+    return entry.rstrip().endswith("|")
+
+
+class Recording:
+    """An open wav.scp entry, from which one thread may read any number of segments. A command runs once."""
+
+    def __init__(self, entry: str, allow_pipes: bool = True) -> None:
+        self.entry = entry
+        with ExitStack() as stack:
+            file = run_command(entry, allow_pipes, stack) if is_pipe(entry) else open_file(entry, stack)
+            self._decoder = decoder = open_decoder(file, entry, is_pipe(entry), stack)
+            if not (MIN_RATE <= decoder.rate <= MAX_RATE and 1 <= decoder.channels <= MAX_CHANNELS):
+                raise truncated(entry, f"it claims {decoder.channels} channels at {decoder.rate} Hz")
+            if decoder.length <= 0:
+                raise InputError(f"{entry}: the audio is empty; record it again or leave it out")
+            self.info = AudioInfo(decoder.rate, decoder.channels, decoder.length / decoder.rate)
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> "Recording":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def channel_blocks(self, start: float = 0.0, end: float | None = None) -> Iterator[Floats]:
+        """Consecutive (samples, channels) blocks between two times in seconds."""
+        rate, duration = self.info.rate, self.info.duration
+        end = max(start, duration) if end is None else end
+        if not 0 <= start <= end <= duration + MAX_OVERSHOOT_SECONDS:
+            raise InputError(
+                f"{self.entry}: the segment from {start:g} to {end:g} s is not within its {duration:.2f} s of audio; "
+                "correct the segments file"
+            )
+        last = min(round(end * rate), self._decoder.length)
+        step = BLOCK_VALUES // self.info.channels
+        for first in range(round(start * rate), last, step):
+            count = min(step, last - first)
+            block = self._decoder.read(first, count)
+            if len(block) < count:
+                raise truncated(self.entry, f"it stops at {(first + len(block)) / rate:.2f} of {duration:.2f} s")
+            yield block
+
+    def blocks(self, start: float = 0.0, end: float | None = None, channel: int | None = None) -> Iterator[Floats]:
+        """Consecutive mono blocks: one channel, counted from 0, or the mean of all. Mono audio needs no choice."""
+        channels = self.info.channels
+        if channels > 1 and channel is not None and not 0 <= channel < channels:
+            raise InputError(f"{self.entry}: there is no channel {channel}; choose from 0 to {channels - 1}")
+        for block in self.channel_blocks(start, end):
+            if channels == 1:
+                yield block[:, 0]
+            elif channel is None:
+                yield sum(block.T[1:], block[:, 0]) / np.float32(channels)
+            else:
+                yield np.ascontiguousarray(block[:, channel])
+
+
+class Resampler:
+    """Changes the rate of mono audio that arrives in blocks."""
+
+    def __init__(self, rate: float, new_rate: float) -> None:
+        self._stream = None
+        if rate != new_rate:
+            import soxr
+
+            self._stream = soxr.ResampleStream(rate, new_rate, 1, "float32")
+
+    def accept(self, samples: Floats, last: bool = False) -> Floats:
+        samples = np.ascontiguousarray(samples, np.float32)
+        return samples if self._stream is None else self._stream.resample_chunk(samples, last)
+
+    def finish(self) -> Floats:
+        return self.accept(np.empty(0, np.float32), last=True)
+
+
+def open_file(entry: str, stack: ExitStack) -> BinaryIO:
+    try:
+        file = stack.enter_context(open(entry, "rb", buffering=0))
+    except FileNotFoundError:
+        raise InputError(f"{entry}: there is no such audio file; correct the path") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{entry}: cannot read audio: {getattr(error, 'strerror', error)}; check the path") from None
+    if file.seekable():
+        return file
+    import shutil
+    import tempfile
+
+    copy = cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile(buffering=0)))
+    shutil.copyfileobj(file, copy)
+    return copy
+
+
+def run_command(entry: str, allow_pipes: bool, stack: ExitStack) -> BinaryIO:
+    """The output of a wav.scp command, in a file with no name."""
+    if not allow_pipes:
+        raise InputError(f"{entry}: this entry runs a command, which --no-pipes forbids; name an audio file instead")
+    import subprocess
+    import tempfile
+
+    output = cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile(buffering=0)))
+    command = ["bash", "-o", "pipefail", "-c", entry.rstrip()[:-1]]
+    result = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.PIPE, check=False)
+    if result.returncode != 0:
+        complaint = "".join(result.stderr.decode(errors="replace").strip().splitlines()[-1:]) or "no message"
+        raise InputError(
+            f"{entry}: the command failed with status {result.returncode} ({complaint[:200]}); correct it in wav.scp"
+        )
+    return output
+
+
+def audio_info(entry: str, allow_pipes: bool = True) -> AudioInfo:
+    with Recording(entry, allow_pipes) as recording:
+        return recording.info
+
+
+def read_audio(
+    entry: str,
+    start: float = 0.0,
+    end: float | None = None,
+    channel: int | None = None,
+    rate: int | None = None,
+    allow_pipes: bool = True,
+) -> Audio:
+    """Mono audio between two times in seconds: one channel or the mean of all, at the given rate or its own."""
+    with Recording(entry, allow_pipes) as recording:
+        rate = rate or recording.info.rate
+        resampler = Resampler(recording.info.rate, rate)
+        blocks = [resampler.accept(block) for block in recording.blocks(start, end, channel)]
+    return Audio(np.concatenate([*blocks, resampler.finish()]), rate)
+
+
+def read_channels(entry: str, start: float = 0.0, end: float | None = None, allow_pipes: bool = True) -> Audio:
+    """Every channel, as (samples, channels)."""
+    with Recording(entry, allow_pipes) as recording:
+        nothing = np.empty((0, recording.info.channels), np.float32)
+        return Audio(np.concatenate([nothing, *recording.channel_blocks(start, end)]), recording.info.rate)

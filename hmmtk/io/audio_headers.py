@@ -1,0 +1,99 @@
+"""What audio headers promise. Decoders return what is left of a cut file without a word, so we compare."""
+
+import struct
+from dataclasses import dataclass
+from typing import BinaryIO
+
+from hmmtk.errors import InputError
+
+UNKNOWN_LENGTH = 0x7FFF0000  # Writers that cannot seek declare a length just under 2^31 or 2^32, or zero.
+PCM, EXTENSIBLE = 1, 0xFFFE
+
+
+@dataclass(frozen=True)
+class WavLayout:
+    rate: int
+    channels: int
+    is_pcm16: bool
+    offset: int  # of the first sample, in bytes
+    size: int  # of all samples, in bytes
+    streamed: bool  # The header does not give the size.
+
+
+def truncated(name: str, detail: str) -> InputError:
+    return InputError(f"{name}: the audio is truncated or damaged ({detail}); copy or export it again")
+
+
+def read_at(file: BinaryIO, offset: int, size: int) -> bytes:
+    file.seek(offset)
+    return file.read(size)
+
+
+def wav_layout(file: BinaryIO, size: int, name: str, piped: bool) -> WavLayout:
+    """Find the samples of a RIFF file. A command's output is as long as it is, whatever its header says."""
+    riff_end = 8 + int.from_bytes(read_at(file, 4, 4), "little")
+    position, description = 12, b""
+    for _ in range(1000):
+        chunk = read_at(file, position, 8)
+        if len(chunk) < 8:
+            break
+        position += 8
+        declared = int.from_bytes(chunk[4:], "little")
+        if chunk[:4] == b"fmt ":
+            description = file.read(min(declared, 26))
+        elif chunk[:4] == b"data" and len(description) >= 16:
+            coding, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", description)
+            if coding == EXTENSIBLE:
+                coding = int.from_bytes(description[24:], "little")
+            present = size - position
+            streamed = declared == 0 and not position < riff_end <= size
+            if declared > present:
+                streamed = piped or 0 <= declared % 2**31 - UNKNOWN_LENGTH
+                if not streamed:
+                    raise truncated(name, f"{present} of {declared} bytes are there")
+            is_pcm16 = coding == PCM and bits == 16
+            return WavLayout(rate, channels, is_pcm16, position, present if streamed else declared, streamed)
+        position += declared + declared % 2
+    raise truncated(name, "its WAV header is incomplete")
+
+
+def sphere_fields(file: BinaryIO, size: int, name: str) -> dict[str, str]:
+    """The fields of a NIST SPHERE header, checked against the size of the file if that is uncompressed."""
+    lines = read_at(file, 0, 16384).partition(b"end_head")[0].decode("latin-1").splitlines()
+    fields = {parts[0]: parts[2].strip() for line in lines if len(parts := line.split(None, 2)) == 3}
+    try:
+        present = size - int(lines[1])
+        declared = int(fields.get("sample_count", 0))
+        declared *= int(fields.get("channel_count", 1)) * int(fields.get("sample_n_bytes", 1))
+    except (ValueError, IndexError):
+        raise truncated(name, "its SPHERE header is malformed") from None
+    if present < 0 or (declared > present and "embedded" not in fields.get("sample_coding", "")):
+        raise truncated(name, f"{max(present, 0)} of {declared} bytes are there")
+    return fields
+
+
+def check_ogg(file: BinaryIO, size: int, name: str) -> None:
+    """An Ogg file ends with a whole page (RFC 3533, section 6)."""
+    tail = read_at(file, max(0, size - 65536), 65536)
+    page = tail[max(0, tail.rfind(b"OggS\0")) :]
+    if len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]]):
+        raise truncated(name, "its last Ogg page is incomplete")
+
+
+def check_aiff(file: BinaryIO, size: int, name: str) -> None:
+    declared = 8 + int.from_bytes(read_at(file, 4, 4), "big")
+    if size + 8 < declared < UNKNOWN_LENGTH:
+        raise truncated(name, f"{size} of {declared} bytes are there")
+
+
+def check_mp3(file: BinaryIO, size: int, name: str) -> None:
+    """Most encoders put the size of the stream in a Xing or Info tag in its first frame."""
+    head, start = read_at(file, 0, 10), 0
+    if head.startswith(b"ID3"):
+        start = 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:])))
+    frame = read_at(file, start, 64).replace(b"Info", b"Xing")
+    tag = frame.partition(b"Xing")[2]
+    if len(tag) >= 12 and tag[3] & 3 == 3:
+        declared = int.from_bytes(tag[8:12], "big")
+        if size < 0.99 * declared:
+            raise truncated(name, f"{size} of {declared} bytes are there")
