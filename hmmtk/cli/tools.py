@@ -2,6 +2,7 @@
 
 STAGES: dict[str, list[str]] = {
     "Data": [
+        "prepare-corpus",
         "validate-data",
         "split-data",
         "subset-data",
@@ -9,6 +10,8 @@ STAGES: dict[str, list[str]] = {
         "spell-data",
     ],
     "Features": [
+        "compute-feats",
+        "vq-train",
     ],
     "Models and graphs": [
         "lm-train",
@@ -23,8 +26,10 @@ STAGES: dict[str, list[str]] = {
     "Scoring": [
         "score",
         "collect-results",
+        "make-report",
     ],
     "Housekeeping": [
+        "new-recipe",
     ],
 }
 

@@ -52,12 +52,16 @@ def read_hypotheses(path: Path, references: Transcripts) -> Transcripts:
     return hypotheses
 
 
-def decoded_systems(work: Path) -> list[str]:
+def listed_systems(work: Path) -> list[str]:
+    """The systems of results.tsv, in its order. Empty if it is absent."""
+    table = work / "results.tsv"
+    return [line.split("\t")[0] for _, line in read_lines(table)][1:] if table.is_file() else []
+
+
+def _decoded_systems(work: Path) -> list[str]:
     """The systems that have hypotheses: those that results.tsv lists, in its order, then the others by name."""
     found = sorted({path.parent.parent.name for name in SETS for path in work.glob(f"exp/*/decode_{name}/hyp.txt")})
-    table = work / "results.tsv"
-    listed = [line.split("\t")[0] for _, line in read_lines(table)][1:] if table.is_file() else []
-    return [system for system in dict.fromkeys(listed + found) if system in found]
+    return [system for system in dict.fromkeys(listed_systems(work) + found) if system in found]
 
 
 def collect_results(work: Path, systems: Sequence[str] = ()) -> list[Result]:
@@ -65,7 +69,7 @@ def collect_results(work: Path, systems: Sequence[str] = ()) -> list[Result]:
     texts = {name: work / "data" / name / "text" for name in SETS}
     references = {name: read_references(text) for name, text in texts.items() if text.is_file()}
     results = []
-    for system in dict.fromkeys(systems or decoded_systems(work)):
+    for system in dict.fromkeys(systems or _decoded_systems(work)):
         folder = work / "exp" / system
         paths = {name: path for name in SETS if (path := folder / f"decode_{name}" / "hyp.txt").is_file()}
         if not paths:
