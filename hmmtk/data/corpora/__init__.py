@@ -1,0 +1,1 @@
+"""One module per corpus, each with `prepare`, and with `SOURCE` if the corpus can be downloaded."""
