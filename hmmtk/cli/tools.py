@@ -8,6 +8,7 @@ STAGES: dict[str, list[str]] = {
         "subset-data",
         "make-lexicon",
         "spell-data",
+        "import-data",
     ],
     "Features": [
         "compute-feats",
