@@ -9,7 +9,7 @@ from pathlib import Path
 
 from hmmtk import log
 from hmmtk.data.annotations import Annotation, read_elan, read_textgrid, speech_tiers
-from hmmtk.data.tables import read_rows_of_table
+from hmmtk.data.tables import read_table_rows
 from hmmtk.errors import InputError
 from hmmtk.io.datadir import DataDir, Utterance, data_from_utterances, file_entry, safe_id, unique_ids
 from hmmtk.io.text import composed, excerpt, read_lines, split_words
@@ -165,7 +165,7 @@ def _clips_of_table(path: Path, settings: ImportSettings) -> tuple[list[_Clip], 
     listings = _Listings()
     folders = [*(path.parent / name for name in _AUDIO_FOLDERS), Path()]
     clips, genders, lost = [], {}, []
-    for row in read_rows_of_table(path, settings.columns):
+    for row in read_table_rows(path, settings.columns):
         audio = listings.follow(folders, row.audio)
         if audio is None:
             lost.append(f"{path}, line {row.line}: there is no audio file {excerpt(row.audio)}")

@@ -123,7 +123,7 @@ def _row(path: Path, line: int, cells: Mapping[str, str]) -> Row:
     )
 
 
-def read_rows_of_table(path: Path, named: Mapping[str, str]) -> list[Row]:
+def read_table_rows(path: Path, named: Mapping[str, str]) -> list[Row]:
     """A table's rows. `named` gives the heading or number of any column that is not to be found by its usual names.
 
     The delimiter is the one that shows the header. A table whose columns are all given by number has no header.

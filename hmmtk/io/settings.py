@@ -43,11 +43,17 @@ def _parse_yaml(path: Path, text: str) -> Any:
         raise InputError(f"{path}: this is not readable YAML; write one `key: value` a line") from None
 
 
+def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(mapping := dict(pairs)) < len(pairs):
+        raise ValueError  # The YAML parser will name the line.
+    return mapping
+
+
 def read_yaml(path: Path) -> Any:
     """A YAML document as plain data; an empty one is an empty mapping. JSON is read without importing yaml."""
     text = read_text(path)
     try:
-        document = json.loads(text)
+        document = json.loads(text, object_pairs_hook=_distinct_keys)
     except (ValueError, RecursionError):
         document = _parse_yaml(path, text)
     return {} if document is None else document

@@ -1,0 +1,70 @@
+import codecs
+import gzip
+import unicodedata
+
+import pytest
+
+from hmmtk.errors import InputError
+from hmmtk.io import text
+from hmmtk.io.text import read_table, read_text, read_transcripts
+
+CLEAN = "andré-1 déjà vu\nb\nc один 二\n"
+WORDS = {"andré-1": ("déjà", "vu"), "b": (), "c": ("один", "二")}
+
+SAVED_AS = {
+    "utf-8": CLEAN.encode(),
+    "mark": CLEAN.encode("utf-8-sig"),
+    "joined marks": b"".join(line.encode("utf-8-sig") for line in CLEAN.splitlines(True)),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16-be": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
+    "unmarked utf-16-le": CLEAN.encode("utf-16-le"),
+    "unmarked utf-16-be": CLEAN.encode("utf-16-be"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "crlf": CLEAN.replace("\n", "\r\n").encode(),
+    "cr": CLEAN.replace("\n", "\r").encode(),
+    "tabs": CLEAN.replace(" ", "\t").encode(),
+    "non-breaking": CLEAN.replace(" ", "\xa0").encode(),
+    "loose": ("\n  " + CLEAN.replace("\n", " \n\n ")).encode(),
+    "no final newline": CLEAN.rstrip().encode(),
+    "decomposed": unicodedata.normalize("NFD", CLEAN).encode(),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_transcripts_are_the_same_however_they_were_saved(tmp_path, form):
+    (tmp_path / "text").write_bytes(SAVED_AS[form])
+    assert read_transcripts(tmp_path / "text") == WORDS
+
+
+def test_a_path_keeps_its_own_accents_and_spaces(tmp_path):
+    (tmp_path / "wav.scp").write_text("e\u0301 /a  b/e\u0301\xa0x.wav\n", "utf-8")
+    assert read_table(tmp_path / "wav.scp") == {"é": "/a  b/e\u0301\xa0x.wav"}
+
+
+def test_a_code_page_is_never_guessed_but_can_be_stated(tmp_path, monkeypatch):
+    path = tmp_path / "text"
+    path.write_bytes("a one\nb один\n".encode("cp1251"))
+    with pytest.raises(InputError, match="line 2.*HMMTK_ENCODING"):
+        read_text(path)
+    monkeypatch.setenv("HMMTK_ENCODING", "cp1251")
+    assert read_transcripts(path)["b"] == ("один",)
+    path.write_text(CLEAN, "utf-8")
+    assert read_transcripts(path) == WORDS
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"a x\n\na y\n", "line 3: duplicate id 'a'"),
+        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (b"RIFF\xff\x00\x00\x00WAVEfmt \x10\x00\x00\x00", "not plain text"),
+        (CLEAN.encode("utf-16")[:-1], "damaged UTF-16"),
+        (gzip.compress(b"a" * 5000), "limit"),
+    ],
+)
+def test_bad_text_is_named(tmp_path, monkeypatch, content, message):
+    monkeypatch.setattr(text, "MAX_TEXT_BYTES", 1000)
+    (tmp_path / "text").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_table(tmp_path / "text")
