@@ -95,7 +95,9 @@ class StoredFeatures(FeatureSet):
         self._reader = ArchiveReader()
         counts = optional_table(path / "utt2num_frames")
         frames = {
-            name: int(count) if (count := counts.get(name, "")).isdecimal() and len(count) < 10 else self._shape(name)[0]
+            name: int(count)
+            if (count := counts.get(name, "")).isdecimal() and len(count) < 10
+            else self._shape(name)[0]
             for name in self.locations
         }
         if ours:
@@ -136,7 +138,9 @@ class StoredFeatures(FeatureSet):
         try:
             return np.array(read_text(path).split()[1:-1], np.float64).reshape(self.front_end.cepstra)
         except ValueError:
-            raise InputError(f"{path}: expected [ {self.front_end.cepstra} numbers ]; run compute-feats again") from None
+            raise InputError(
+                f"{path}: expected [ {self.front_end.cepstra} numbers ]; run compute-feats again"
+            ) from None
 
 
 def open_features(feats_dir: Path) -> FeatureSet:

@@ -36,7 +36,9 @@ class Codebooks:
             raise InputError("there is not one codebook for each stream; run vq-train again")
         for width, means, variances, scales in zip(widths, self.means, self.variances, self.scales, strict=True):
             fits = means.size > 0 and means.shape == variances.shape and means.shape[1:] == scales.shape == (width,)
-            finite = all(values.dtype.kind == "f" and np.isfinite(values).all() for values in (means, variances, scales))
+            finite = all(
+                values.dtype.kind == "f" and np.isfinite(values).all() for values in (means, variances, scales)
+            )
             if not (fits and finite and (variances > 0).all() and (scales > 0).all()):
                 raise InputError("a codebook has wrong sizes or impossible values; run vq-train again")
 
@@ -61,7 +63,7 @@ def cell_means(values: Floats, cells: Ints, counts: Ints) -> Floats:
 
 
 def assign_frames(frames: Floats, means: Floats) -> tuple[Ints, Ints]:
-    """Each frame's cell and each cell's count. The mean of an empty cell is moved, in place, onto a badly coded frame."""
+    """Each frame's cell and each cell's count. An empty cell's mean is moved, in place, onto a badly coded frame."""
     for _ in range(100):
         cells = nearest_codewords(frames, means)
         counts = np.bincount(cells, minlength=len(means))

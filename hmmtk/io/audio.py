@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
-from hmmtk.io.audio_decoders import open_decoder
+from hmmtk.io.audio_decoders import open_decoder, scratch_file
 from hmmtk.io.audio_headers import truncated
 
 BLOCK_VALUES = 1 << 19
@@ -111,19 +111,12 @@ class Resampler:
 
 def open_file(entry: str, stack: ExitStack) -> BinaryIO:
     try:
-        file = stack.enter_context(open(entry, "rb", buffering=0))
+        file = stack.enter_context(open(entry, "rb", buffering=0))  # noqa: SIM115
     except FileNotFoundError:
         raise InputError(f"{entry}: there is no such audio file; correct the path") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{entry}: cannot read audio: {getattr(error, 'strerror', error)}; check the path") from None
-    if file.seekable():
-        return file
-    import shutil
-    import tempfile
-
-    copy = cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile(buffering=0)))
-    shutil.copyfileobj(file, copy)
-    return copy
+    return file if file.seekable() else scratch_file(stack, file)
 
 
 def run_command(entry: str, allow_pipes: bool, stack: ExitStack) -> BinaryIO:
@@ -131,9 +124,8 @@ def run_command(entry: str, allow_pipes: bool, stack: ExitStack) -> BinaryIO:
     if not allow_pipes:
         raise InputError(f"{entry}: this entry runs a command, which --no-pipes forbids; name an audio file instead")
     import subprocess
-    import tempfile
 
-    output = cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile(buffering=0)))
+    output = scratch_file(stack)
     command = ["bash", "-o", "pipefail", "-c", entry.rstrip()[:-1]]
     result = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.PIPE, check=False)
     if result.returncode != 0:

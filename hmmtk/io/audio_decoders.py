@@ -13,7 +13,6 @@ from hmmtk.io import audio_headers as headers
 from hmmtk.io.audio_headers import truncated
 
 FULL_SCALE = np.float32(32768)
-SPOOL_BYTES = 8 << 20
 # Containers that hold their own audio. Playlists are left out: they name other files and addresses.
 FFMPEG_FORMATS = "mov,matroska,nistsphere,shn,aac,ac3,amr,asf,avi,caf,flac,mp3,mpeg,mpegts,ogg,wav,wv,ape"
 
@@ -57,11 +56,16 @@ class LibsndfileDecoder:
         return samples
 
 
-def scratch_file(stack: ExitStack) -> BinaryIO:
-    """A file with no name, in memory while it is small."""
+def scratch_file(stack: ExitStack, source: BinaryIO | None = None) -> BinaryIO:
+    """An unbuffered file with no name: empty, or a copy of the rest of source."""
+    import shutil
     import tempfile
 
-    return cast(BinaryIO, stack.enter_context(tempfile.SpooledTemporaryFile(SPOOL_BYTES)))
+    file = cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
+    if source:
+        shutil.copyfileobj(source, file)
+    file.flush()
+    return cast(BinaryIO, stack.enter_context(open(file.fileno(), "r+b", buffering=0, closefd=False)))  # noqa: SIM115
 
 
 def open_decoder(file: BinaryIO, name: str, piped: bool, stack: ExitStack) -> Decoder:
@@ -94,12 +98,8 @@ def open_decoder(file: BinaryIO, name: str, piped: bool, stack: ExitStack) -> De
 
 def with_wav_length(file: BinaryIO, wav: headers.WavLayout, stack: ExitStack) -> BinaryIO:
     """A copy of a streamed WAV file with its lengths filled in."""
-    import shutil
-    import tempfile
-
-    copy = cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile(buffering=0)))
     file.seek(0)
-    shutil.copyfileobj(file, copy)
+    copy = scratch_file(stack, file)
     for place, length in ((4, wav.offset + wav.size - 8), (wav.offset - 4, wav.size)):
         copy.seek(place)
         copy.write(min(length, 2**32 - 1).to_bytes(4, "little"))
@@ -135,8 +135,8 @@ def whole_of(sound: Any, name: str) -> Iterator[Floats]:
 
 def spool_blocks(blocks: Iterator[Floats], rate: int, channels: int, stack: ExitStack) -> Decoder:
     spool = scratch_file(stack)
-    for block in blocks:
-        spool.write(block.tobytes())
+    with open(spool.fileno(), "wb", closefd=False) as buffered:  # Unbuffered writes may be partial.
+        buffered.writelines(block.tobytes() for block in blocks)
     return RawDecoder(spool, "=f4", rate, channels, 0, spool.tell())
 
 

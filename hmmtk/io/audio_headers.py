@@ -48,7 +48,7 @@ def wav_layout(file: BinaryIO, size: int, name: str, piped: bool) -> WavLayout:
             present = size - position
             streamed = declared == 0 and not position < riff_end <= size
             if declared > present:
-                streamed = piped or 0 <= declared % 2**31 - UNKNOWN_LENGTH
+                streamed = piped or declared % 2**31 - UNKNOWN_LENGTH >= 0
                 if not streamed:
                     raise truncated(name, f"{present} of {declared} bytes are there")
             is_pcm16 = coding == PCM and bits == 16
@@ -92,6 +92,8 @@ def check_mp3(file: BinaryIO, size: int, name: str) -> None:
     if head.startswith(b"ID3"):
         start = 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:])))
     frame = read_at(file, start, 64).replace(b"Info", b"Xing")
+    if len(frame) < 64:
+        raise truncated(name, "it ends within its first frame")
     tag = frame.partition(b"Xing")[2]
     if len(tag) >= 12 and tag[3] & 3 == 3:
         declared = int.from_bytes(tag[8:12], "big")

@@ -1,0 +1,77 @@
+"""The tool compute-feats."""
+
+from pathlib import Path
+
+import click
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, job_option, no_pipes_option, threads_option, tool
+from hmmtk.features.extract import extract_features, read_warps
+from hmmtk.features.frontend import load_front_end
+from hmmtk.features.store import FeatureSet
+from hmmtk.features.write import join_shares, share_dir, write_features
+from hmmtk.io.datadir import read_data_dir
+
+
+def parse_speeds(context: click.Context, option: click.Parameter, value: str) -> list[float]:
+    return sorted({round(click.FloatRange(0.5, 2).convert(speed, option, context), 4) for speed in value.split(",")})
+
+
+@tool(
+    "compute-feats data/train feats/train",
+    "compute-feats --like feats/train data/test feats/test",
+    "compute-feats --job 1/2 data/dev feats/dev && compute-feats --job 2/2 data/dev feats/dev",
+    "compute-feats --join 2 data/dev feats/dev",
+)
+@click.option("--config", type=PATH, metavar="YAML", help="The front end; without it, 13 MFCCs with two deltas.")
+@click.option("--like", type=PATH, metavar="FEATS_DIR", help="Use the front end and sample rate of these features.")
+@click.option("--warps", type=PATH, metavar="SPK2WARP", help="Vocal tract length warps, as 'speaker factor' lines.")
+@click.option("--speeds", default="1.0", callback=parse_speeds, help="A copy at each speed, such as 0.9,1.0,1.1.")
+@job_option
+@click.option("--join", type=click.IntRange(min=1), metavar="N", help="Only join the shares that N jobs wrote.")
+@threads_option
+@no_pipes_option
+@click.argument("data_dir", type=PATH)
+@click.argument("feats_dir", type=PATH)
+def command(
+    config: Path | None,
+    like: Path | None,
+    warps: Path | None,
+    speeds: list[float],
+    job: tuple[int, int],
+    join: int | None,
+    threads: int,
+    no_pipes: bool,
+    data_dir: Path,
+    feats_dir: Path,
+) -> None:
+    """Compute features of the audio in a data directory, and write FEATS_DIR/feats.scp with its archive.
+
+    With --job, each job writes a share inside FEATS_DIR, and a last run with --join writes feats.scp.
+    """
+    if (config and like) or (join and job != (1, 1)):
+        raise click.UsageError("--config excludes --like, and --job excludes --join")
+    data = read_data_dir(data_dir)
+    if join:
+        report(join_shares(feats_dir, join, data.utterances.keys()))
+        return
+    front_end = load_front_end(like / "frontend.yaml" if like else config)
+    factors = read_warps(warps, data) if warps else None
+    output = feats_dir if job == (1, 1) else share_dir(feats_dir, *job)
+    nearest = next(directory for directory in (output, *output.absolute().parents) if directory.is_dir())
+    features = extract_features(data, front_end, threads, factors, not no_pipes, speeds, job, scratch_dir=nearest)
+    if output != feats_dir:
+        (feats_dir / "feats.scp").unlink(missing_ok=True)  # It may point into the share that is being replaced.
+    write_features(output, features, threads)
+    report(features)
+
+
+def report(features: FeatureSet) -> None:
+    if empty := [name for name in features.names if not features.frames(name)]:
+        log.warn(f"{len(empty)} utterance(s), such as {empty[0]}, are shorter than a frame and have no features")
+    front_end = features.front_end
+    minutes = features.total_frames * front_end.frame_shift_seconds / 60
+    log.info(
+        f"{len(features)} utterances, {features.total_frames} frames ({minutes:.1f} minutes) "
+        f"of dimension {front_end.dims}, from audio at {front_end.sample_rate} Hz"
+    )

@@ -1,0 +1,239 @@
+"""Features straight from audio. A first pass keeps cepstra and their moments; vectors are made when asked for."""
+
+import os
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from hmmtk import log
+from hmmtk.arrays import Floats
+from hmmtk.errors import InputError
+from hmmtk.features.cepstra import MAX_WARP, MIN_WARP, CepstraStream, checked_samples
+from hmmtk.features.frontend import FrontEnd, choose_sample_rate
+from hmmtk.features.normalise import feature_vectors, moments_of, normaliser_of
+from hmmtk.features.store import FeatureSet, share_of
+from hmmtk.io.audio import BLOCK_VALUES, Recording, audio_info, is_pipe
+from hmmtk.io.datadir import DataDir, Utterance
+from hmmtk.io.text import read_table
+from hmmtk.parallel import ordered_map
+
+MEMORY_BYTES = 4 << 20  # of cepstra, about 13 minutes; the rest goes to a file
+PROBED_FILES, PROBED_PIPES = 100, 10
+MAX_BATCH_RECORDINGS = 32
+
+
+class CepstraSpool:
+    """Matrices by name: in memory while they are few, then in a file with no name."""
+
+    def __init__(self, width: int, directory: Path | None) -> None:
+        self.frames: dict[str, int] = {}
+        self._width, self._directory = width, directory
+        self._places: dict[str, Floats | int] = {}
+        self._kept_bytes = 0
+        self._file: BinaryIO | None = None
+        self._lock = threading.Lock()
+
+    def __del__(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def put(self, name: str, blocks: list[Floats]) -> None:
+        with self._lock:
+            self.frames[name] = sum(map(len, blocks))
+            size = 4 * self._width * self.frames[name]
+            if self._kept_bytes + size <= MEMORY_BYTES:
+                self._kept_bytes += size
+                self._places[name] = np.concatenate(blocks)
+                return
+            if self._file is None:
+                import tempfile
+
+                self._file = tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
+            self._places[name] = self._file.tell()
+            self._file.writelines(block.ravel().data for block in blocks)
+
+    def flush(self) -> None:
+        if self._file:
+            self._file.flush()
+
+    def get(self, name: str) -> Floats:
+        place = self._places[name]
+        if not isinstance(place, int):
+            return place
+        assert self._file
+        cepstra = np.empty((self.frames[name], self._width), np.float32)
+        os.preadv(self._file.fileno(), [cepstra.data], place)
+        return cepstra
+
+
+class ExtractedFeatures(FeatureSet):
+    def __init__(
+        self,
+        path: Path,
+        front_end: FrontEnd,
+        spool: CepstraSpool,
+        speakers: Mapping[str, str],
+        sources: Mapping[str, str],
+        moments: Mapping[str, Floats],
+    ) -> None:
+        """moments: of each speaker's cepstra."""
+        super().__init__(path, front_end, spool.frames, speakers, sources)
+        self._spool = spool
+        self._total = sum(moments.values(), np.zeros((3, front_end.cepstra)))
+        self._normalisers = {speaker: normaliser_of(sums, front_end) for speaker, sums in moments.items()}
+
+    def __getitem__(self, name: str) -> Floats:
+        cepstra = self._spool.get(name)
+        if self.front_end.normalise == "utterance":
+            normaliser = normaliser_of(moments_of(cepstra), self.front_end)
+        else:
+            normaliser = self._normalisers[self.speaker(name)]
+        return feature_vectors(cepstra, normaliser, self.front_end)
+
+    @property
+    def cepstral_mean(self) -> Floats | None:
+        return self._total[1] / self._total[0] if self._total[0, 0] else None
+
+
+def read_warps(path: Path, data: DataDir) -> dict[str, float]:
+    """The factors in a spk2warp file. Speakers that it lacks are not warped."""
+    warps = {}
+    for speaker, factor in read_table(path).items():
+        if not (factor.replace(".", "", 1).isdecimal() and MIN_WARP <= float(factor) <= MAX_WARP):
+            raise InputError(f"{path}: speaker {speaker} has the warp {factor!r}; give a number near 1, such as 0.94")
+        warps[speaker] = float(factor)
+    if missing := {utterance.speaker for utterance in data.utterances.values()} - warps.keys():
+        log.warn(f"{path}: {len(missing)} speaker(s), such as {min(missing)}, have no warp here and get 1")
+    return warps
+
+
+def speed_name(name: str, speed: float) -> str:
+    return name if speed == 1 else f"sp{speed:g}-{name}"
+
+
+def evenly_spaced(entries: list[str], most: int) -> list[str]:
+    count = min(len(entries), most)
+    return [entries[(2 * index + 1) * len(entries) // (2 * count)] for index in range(count)]
+
+
+def probe_sample_rate(data: DataDir, allow_pipes: bool, stack: ExitStack) -> tuple[int, dict[str, Recording]]:
+    """A rate from a sample of the recordings. Piped ones are returned open, so that no command runs twice."""
+    entries = list(dict.fromkeys(utterance.audio for utterance in data.utterances.values()))
+    probed = evenly_spaced(entries, PROBED_FILES)
+    if sum(map(is_pipe, probed)) > PROBED_PIPES:
+        probed = evenly_spaced(entries, PROBED_PIPES)
+    piped = {entry: stack.enter_context(Recording(entry, allow_pipes)) for entry in probed if is_pipe(entry)}
+    rates = [(piped[entry].info if entry in piped else audio_info(entry)).rate for entry in probed]
+    return choose_sample_rate(rates), piped
+
+
+def utterances_of_job(data: DataDir, front_end: FrontEnd, job: int, jobs: int) -> list[Utterance]:
+    """A share of the utterances. Speakers stay whole if their means are needed, and otherwise recordings do."""
+    utterances = list(data.utterances.values())
+    if jobs == 1:
+        return utterances
+    groups = [each.speaker if front_end.normalise == "speaker" else each.audio for each in utterances]
+    timed = all(each.end is not None for each in utterances)
+    sizes = [1 + int(100 * ((each.end or 0) - each.start)) if timed else 1 for each in utterances]
+    return [data.utterances[name] for name in share_of(list(data.utterances), groups, sizes, job, jobs)]
+
+
+def batches_by_recording(utterances: list[Utterance], threads: int) -> list[list[list[Utterance]]]:
+    """The utterances of each recording, in batches that are large enough to hand to a thread."""
+    by_entry: dict[str, list[Utterance]] = {}
+    for utterance in utterances:
+        by_entry.setdefault(utterance.audio, []).append(utterance)
+    recordings = list(by_entry.values())
+    size = min(MAX_BATCH_RECORDINGS, 1 + len(recordings) // (16 * threads))
+    return [recordings[first : first + size] for first in range(0, len(recordings), size)]
+
+
+def cepstra_of_segment(
+    recording: Recording, utterance: Utterance, front_end: FrontEnd, warp: float, speeds: Sequence[float]
+) -> Iterator[tuple[float, list[Floats]]]:
+    """Each speed with its blocks of cepstra. Audio is sped up by taking its rate to be higher than it is."""
+    streams = [CepstraStream(front_end, recording.info.rate * speed, warp) for speed in speeds]
+    blocks: list[list[Floats]] = [[] for _ in speeds]
+    channel = None if front_end.channel < 0 else front_end.channel
+    for samples in recording.blocks(utterance.start, utterance.end, channel):
+        for stream, cepstra in zip(streams, blocks, strict=True):
+            cepstra.append(stream.accept(samples))
+    for speed, stream, cepstra in zip(speeds, streams, blocks, strict=True):
+        yield speed, [*cepstra, stream.finish()]
+
+
+def extract_features(
+    data: DataDir,
+    front_end: FrontEnd,
+    threads: int = 1,
+    warps: Mapping[str, float] | None = None,
+    allow_pipes: bool = True,
+    speeds: Sequence[float] = (1.0,),
+    job: tuple[int, int] = (1, 1),
+    scratch_dir: Path | None = None,
+) -> FeatureSet:
+    """The features of a data directory, or of one job's share of it, at each speed.
+
+    warps: by speaker, 1 where not given. A sample rate of 0 is resolved in the result's front end.
+    """
+    spool = CepstraSpool(front_end.cepstra, scratch_dir)
+    speakers: dict[str, str] = {}
+    sources: dict[str, str] = {}
+    moments: dict[str, Floats] = {}
+    opened: dict[str, Recording] = {}
+    upsampled: list[str] = []
+
+    def first_pass(batch: list[list[Utterance]]) -> list[tuple[Utterance, float, Floats]]:
+        results = []
+        for segments in batch:
+            utterance = segments[0]
+            try:
+                with opened.pop(utterance.audio, None) or Recording(utterance.audio, allow_pipes) as recording:
+                    if recording.info.rate < front_end.sample_rate:
+                        upsampled.append(utterance.audio)
+                    for utterance in segments:
+                        warp = (warps or {}).get(utterance.speaker, 1.0)
+                        for speed, blocks in cepstra_of_segment(recording, utterance, front_end, warp, speeds):
+                            spool.put(speed_name(utterance.name, speed), blocks)
+                            results.append((utterance, speed, moments_of(*blocks)))
+            except InputError as error:
+                raise InputError(f"{error} (utterance {utterance.name})") from None
+        return results
+
+    with ExitStack() as stack:
+        if not front_end.sample_rate:
+            rate, opened = probe_sample_rate(data, allow_pipes, stack)
+            front_end = replace(front_end, sample_rate=rate)
+        utterances = utterances_of_job(data, front_end, *job)
+        batches = batches_by_recording(utterances, threads)
+        results = (result for batch in ordered_map(first_pass, batches, min(threads, len(batches))) for result in batch)
+        for utterance, speed, sums in log.progress(results, len(utterances) * len(speeds)):
+            name, speaker = speed_name(utterance.name, speed), speed_name(utterance.speaker, speed)
+            if name in speakers:
+                raise InputError(f"{data.path}: two utterances would be named {name}; do not change speeds twice")
+            speakers[name] = speaker
+            if speed != 1:
+                sources[name] = utterance.name
+            moments[speaker] = moments.get(speaker, 0) + sums  # Summed in order, so threads change nothing.
+    spool.flush()
+    if upsampled:
+        log.warn(
+            f"{len(upsampled)} recording(s), such as {min(upsampled)}, have a lower rate than the front end's "
+            f"{front_end.sample_rate} Hz and lack its upper band; expect more errors, or train with a lower sample_rate"
+        )
+    return ExtractedFeatures(data.path, front_end, spool, speakers, sources, moments)
+
+
+def features_of_samples(samples: Floats, rate: int, front_end: FrontEnd, warp: float = 1.0) -> Floats:
+    """(frames, dims) from mono samples on the scale of 16-bit integers, normalised as a speaker of their own."""
+    front_end = replace(front_end, sample_rate=front_end.sample_rate or choose_sample_rate([rate]))
+    samples = checked_samples(samples)
+    stream = CepstraStream(front_end, rate, warp)
+    blocks = [stream.accept(samples[first : first + BLOCK_VALUES]) for first in range(0, len(samples), BLOCK_VALUES)]
+    cepstra = np.concatenate([*blocks, stream.finish()])
+    return feature_vectors(cepstra, normaliser_of(moments_of(cepstra), front_end), front_end)

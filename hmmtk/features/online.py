@@ -1,0 +1,69 @@
+"""Features of audio that is still arriving."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hmmtk.arrays import Floats
+from hmmtk.errors import InputError
+from hmmtk.features.cepstra import CepstraStream, checked_samples
+from hmmtk.features.frontend import FrontEnd, choose_sample_rate
+from hmmtk.features.normalise import VARIANCE_FLOOR, Normaliser, feature_columns, feature_vectors
+from hmmtk.kernels import cepstra as kernels
+
+WARM_UP_FRAMES = 100  # Held back to give a first estimate, and the weight of that estimate or of a prior.
+MEMORY_FRAMES = 6000  # After this many, old frames are forgotten exponentially.
+
+
+class OnlineFeatures:
+    """Feature vectors normalised by a running mean. They do not depend on how the audio is cut into chunks.
+
+    prior_mean: (cepstra,) a guess at the mean, such as the training set's `cepstral_mean`. Without one, or if
+    variances are normalised too, nothing comes out until WARM_UP_FRAMES have come in.
+    """
+
+    def __init__(self, front_end: FrontEnd, rate: int, prior_mean: Floats | None = None, warp: float = 1.0) -> None:
+        self.front_end = front_end = replace(front_end, sample_rate=front_end.sample_rate or choose_sample_rate([rate]))
+        self._stream = CepstraStream(front_end, rate, warp)
+        if prior_mean is not None and np.shape(prior_mean) != (front_end.cepstra,):
+            raise InputError(f"the prior mean has shape {np.shape(prior_mean)}; give {front_end.cepstra} cepstra")
+        self._prior_mean = prior_mean
+        self._cepstra = np.empty((0, front_end.cepstra), np.float32)
+        self._done = 0  # leading rows of _cepstra that are only context for deltas
+        self._running: Floats | None = None  # (3, cepstra) weight, mean, variance
+
+    def accept(self, samples: Floats) -> Floats:
+        """(frames, dims) The vectors that these mono samples, on the scale of 16-bit integers, complete."""
+        return self._advance(self._stream.accept(checked_samples(samples)), last=False)
+
+    def finish(self) -> Floats:
+        """The vectors that were waiting for more audio."""
+        return self._advance(self._stream.finish(), last=True)
+
+    def _advance(self, new_cepstra: Floats, last: bool) -> Floats:
+        front_end = self.front_end
+        self._cepstra = cepstra = np.concatenate([self._cepstra, new_cepstra])
+        context = front_end.delta_order * front_end.delta_window
+        end = len(cepstra) if last else len(cepstra) - context
+        if end <= self._done or not self._start(last):
+            return np.empty((0, front_end.dims), np.float32)
+        unchanged = Normaliser(np.zeros(front_end.cepstra, np.float32), np.ones(front_end.cepstra, np.float32))
+        features = feature_vectors(cepstra, unchanged, front_end)[self._done : end]
+        if front_end.normalise != "none":
+            columns = feature_columns(front_end.cepstra, front_end.delta_order, front_end.streams)
+            floor = VARIANCE_FLOOR if front_end.normalise_variance else 0.0
+            kernels.normalise_running(features, columns, MEMORY_FRAMES, floor, self._running)
+        self._done = min(context, end)
+        self._cepstra = cepstra[end - self._done :].copy()
+        return features
+
+    def _start(self, last: bool) -> bool:
+        """Make the first estimate if it is time to, and say whether there is one."""
+        if self._running is None:
+            guessing = self._prior_mean is None or self.front_end.normalise_variance
+            if guessing and self.front_end.normalise != "none" and len(self._cepstra) < WARM_UP_FRAMES and not last:
+                return False
+            first = self._cepstra[:WARM_UP_FRAMES].astype(np.float64)
+            mean = first.mean(axis=0) if self._prior_mean is None else self._prior_mean
+            self._running = np.stack([np.full(len(mean), WARM_UP_FRAMES), mean, ((first - mean) ** 2).mean(axis=0)])
+        return True
