@@ -9,6 +9,8 @@ STAGES: dict[str, list[str]] = {
         "make-lexicon",
         "spell-data",
         "import-data",
+        "g2p-train",
+        "g2p-apply",
     ],
     "Features": [
         "compute-feats",

@@ -69,7 +69,7 @@ def _open_elan(path: Path) -> Any:
     try:
         return Eaf(str(path), suppress_version_warning=True)
     except Exception:  # pympi raises nothing narrower. An editor may have left the declared encoding untrue.
-        text = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path))
+        text = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path).replace("\xa0", " "))
     with tempfile.TemporaryDirectory() as folder:
         (copy := Path(folder, "copy.eaf")).write_text(text, "utf-8")
         try:

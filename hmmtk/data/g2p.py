@@ -13,6 +13,7 @@ from hmmtk.arrays import Floats, Ints
 from hmmtk.data.graphones import align_letters
 from hmmtk.errors import InputError
 from hmmtk.io.lexicon import SILENCE, Lexicon, Pronunciation, is_tag, spell
+from hmmtk.io.records import require, require_array
 
 DEFAULT_ORDER = 7
 MAX_ORDER = 12
@@ -83,17 +84,11 @@ class G2pModel:
     sounds: tuple[str, ...]  # The phones of each graphone, with spaces between them.
     sequence: Ints  # The graphones of every word from last to first, with a boundary on each side of each word.
 
-    def __post_init__(self) -> None:
-        sequence, size = self.sequence, len(self.letters)
-        if not (
-            1 <= self.order <= MAX_ORDER
-            and size == len(self.sounds)
-            and sequence.ndim == 1
-            and sequence.dtype.kind == "i"
-            and np.array_equal(np.unique(sequence), np.arange(size))
-            and any(sound.split() for sound in self.sounds[1:])
-        ):
-            raise InputError("the letter-to-sound model is damaged; make it again with g2p-train")
+    def check(self) -> None:
+        require(1 <= self.order <= MAX_ORDER, "order")
+        require(len(self.letters) == len(self.sounds) and any(map(str.split, self.sounds[1:])), "graphones")
+        require_array(self.sequence, np.int32, (None,), "sequence")
+        require(np.array_equal(np.unique(self.sequence), np.arange(len(self.letters))), "sequence out of range")
 
     @cached_property
     def _grams(self) -> list[_Grams]:
@@ -181,7 +176,7 @@ def train_g2p(lexicon: Lexicon, order: int = DEFAULT_ORDER) -> G2pModel:
     }
     graphones, paths = align_letters(sorted(entries)) if entries else ([], [])
     if not graphones:
-        raise InputError("the lexicon has no word whose phones follow its letters; add some to learn from")
+        raise InputError("the lexicon has no word whose phones follow its letters; add some for letter-to-sound rules")
     words = [np.pad(path[:, ::-1] + 1, ((0, 0), (0, 1))).ravel() for path in paths]
     return G2pModel(
         order,

@@ -12,7 +12,7 @@ from hmmtk.data.annotations import Annotation, read_elan, read_textgrid, speech_
 from hmmtk.data.tables import read_table_rows
 from hmmtk.errors import InputError
 from hmmtk.io.datadir import DataDir, Utterance, data_from_utterances, file_entry, safe_id, unique_ids
-from hmmtk.io.text import composed, excerpt, read_lines, split_words
+from hmmtk.io.text import composed, excerpt, file_name_as_text, read_lines, split_words, text_as_file_name
 
 # Of files that differ only in these, the first is taken.
 AUDIO_SUFFIXES = (
@@ -46,7 +46,7 @@ class _Clip:
 
 def _key(name: str) -> str:
     """File systems and people differ over case and the form of accents."""
-    return composed(name).casefold()
+    return composed(file_name_as_text(name)).casefold()
 
 
 class _Listings:
@@ -69,7 +69,7 @@ class _Listings:
 
     def follow(self, folders: list[Path], link: str) -> Path | None:
         """The audio that a file names, perhaps with Windows's slashes or no extension, from one of the folders."""
-        for target in dict.fromkeys(map(Path, (link, link.replace("\\", "/")))):
+        for target in dict.fromkeys(map(Path, (link, text_as_file_name(link).replace("\\", "/")))):
             for folder in folders:
                 if found := self.find(folder / target.parent, target.name, ("", *AUDIO_SUFFIXES)):
                     return found
@@ -189,7 +189,7 @@ def _speakers_by_path(recordings: dict[Path, str], root: Path, pattern: re.Patte
         return {audio: names[audio.parent] if len(folders) > 1 else name for audio, name in recordings.items()}
     speakers = {}
     for audio in recordings:
-        relative = composed(os.path.relpath(audio, root))
+        relative = composed(file_name_as_text(os.path.relpath(audio, root)))
         match = pattern.search(relative)
         speakers[audio] = (match[min(1, pattern.groups)] or "") if match else ""
         if not speakers[audio]:
@@ -207,7 +207,7 @@ def _utterances(clips: list[_Clip], root: Path, pattern: re.Pattern[str] | None)
     taken = set(recordings.values())
     for audio, recording in recordings.items():
         entry = file_entry(audio)
-        if not entry.isascii() and re.search("[\udc80-\udcff]", entry):
+        if re.search("[\udc80-\udcff]", file_name_as_text(entry)):
             raise InputError(f"{audio}: the path is not UTF-8, so wav.scp cannot hold it; rename it")
         whole = [clip for clip in by_audio[audio] if clip.start == 0 and clip.end is None]
         if len(whole) > 1:

@@ -114,7 +114,8 @@ def _row(path: Path, line: int, cells: Mapping[str, str]) -> Row:
         if end is not None and end <= start:
             raise ValueError
     except ValueError:
-        raise InputError(f"{path}, line {line}: bad times; give a start and a later end, in seconds") from None
+        times = excerpt(f"{cells.get('start', '')} to {cells.get('end', '')}")
+        raise InputError(f"{path}, line {line}: bad times, {times}; give a start and a later end, in seconds") from None
     if not cells["audio"]:
         raise InputError(f"{path}, line {line}: no audio file is named; fill the cell or remove the row")
     gender = re.fullmatch(r"(m|f)|(male|female)(_.*)?", cells.get("gender", "").lower())

@@ -154,7 +154,7 @@ def validate(path: Path, lexicon: Lexicon | None, settings: ValidationSettings, 
         findings.errors = findings.errors or [str(error)]
         return findings
     transcripts = _respell(data, lexicon, findings)
-    expected = settings.training or ((path / "text").is_file() and (path / "text").stat().st_size > 0)
+    expected = settings.training or (path / "text").exists()
     if expected and not transcripts and not findings.errors:
         findings.errors.append(f"{path / 'text'}: no utterance has a transcript; write `id words`, with wav.scp's ids")
     wanted = []

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hmmtk.errors import InputError
 from hmmtk.io.atomic import write_lines
-from hmmtk.io.text import composed, excerpt, read_rows, split_words
+from hmmtk.io.text import composed, excerpt, file_name_as_text, read_rows, split_words, text_as_file_name
 
 # Told of each fault: a one-line message, and whether the data can be used once it is mended or left out.
 Complain = Callable[[str, bool], None]
@@ -49,9 +49,8 @@ def locate_audio(entry: str, folder: Path) -> str:
     if entry.endswith("|") or (os.path.isabs(entry) and os.path.exists(entry)):
         return entry
     bare = entry[1:-1] if len(entry) > 2 and entry[0] == entry[-1] and entry[0] in "\"'" else entry
-    as_utf8 = os.fsdecode(bare.encode("utf-8", "surrogateescape"))  # Differs in a locale that is not UTF-8.
-    spellings = (entry, bare, as_utf8, composed(bare), unicodedata.normalize("NFD", bare), bare.replace("\\", "/"))
-    for spelling in dict.fromkeys(spellings):
+    spellings = (entry, bare, composed(bare), unicodedata.normalize("NFD", bare), bare.replace("\\", "/"))
+    for spelling in dict.fromkeys((*spellings, *map(text_as_file_name, spellings))):
         for base in ("", folder):
             candidate = os.path.join(base, os.path.expanduser(spelling) if spelling.startswith("~/") else spelling)
             if os.path.exists(candidate):
@@ -173,7 +172,8 @@ def read_data_dir(path: Path, complain: Complain | None = None) -> DataDir:
 
 def safe_id(name: str) -> str:
     """A name made fit to be an id, and a file's name: no white space, slashes or unprintable characters."""
-    cleaned = "".join(letter if letter.isprintable() and letter not in "/\\" else " " for letter in composed(name))
+    letters = composed(file_name_as_text(name))
+    cleaned = "".join(letter if letter.isprintable() and letter not in "/\\" else " " for letter in letters)
     return "_".join(cleaned.split()) or "_"
 
 

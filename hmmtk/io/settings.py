@@ -127,6 +127,7 @@ def settings_from(cls: type[Settings], mapping: Any, where: str | Path) -> Setti
             values[key] = _convert(value, kinds[key])
         except (ValueError, OverflowError):
             found = f"this {type(value).__name__}" if isinstance(value, list | dict) else excerpt(str(value))
+            found = "empty" if value is None else found
             raise InputError(f"{where}: {key} must be {_describe(kinds[key])}, not {found}") from None
     for field in fields:
         if field.name not in values and field.default is field.default_factory is dataclasses.MISSING:

@@ -26,6 +26,16 @@ def composed(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def file_name_as_text(name: str) -> str:
+    """A file's name with its UTF-8 decoded, which Python leaves as raw bytes in an ASCII locale."""
+    return name if name.isascii() else name.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape")
+
+
+def text_as_file_name(text: str) -> str:
+    """The name that the file system gives to this text in UTF-8, whatever the locale."""
+    return os.fsdecode(text.encode("utf-8", "surrogateescape"))
+
+
 def excerpt(text: str) -> str:
     """A short quotation that is safe in a one-line message."""
     return repr(text if len(text) <= 80 else text[:77] + "...")
@@ -66,7 +76,7 @@ def _evident_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > 8 * min(even, odd) + min(len(data), 4096) // 64:
+    if max(even, odd) > 8 * min(even, odd) + max(2, min(len(data), 4096) // 32):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 

@@ -1,7 +1,11 @@
 import csv
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+import soundfile
 from praatio import textgrid
 from pympi import Eaf
 
@@ -139,3 +143,17 @@ def test_a_bad_table_is_named(source, run_tool, table, message):
     outcome = run_tool("import-data", source / "list.csv", source / "out")
     assert outcome.code == 1 and message in outcome.stderr
     assert not (source / "out").exists()
+
+
+def test_accented_paths_in_an_ascii_locale(source, tmp_path, root):
+    write(source, {"list.csv": "path,text\nété/né.wav,Né\n", "été/né.txt": "Né"})
+    soundfile.write(source / "été/né.wav", [0.0] * 800, 8000)
+    locale = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    for arguments in (
+        ["import-data", source, tmp_path / "files"],
+        ["import-data", source / "list.csv", tmp_path / "table"],
+        ["validate-data", "--repair", tmp_path / "repaired", tmp_path / "table"],
+    ):
+        subprocess.run([sys.executable, "-m", "hmmtk", *arguments], env=locale, cwd=root, check=True)
+    for name in ("files", "table", "repaired"):
+        assert (tmp_path / name / "wav.scp").read_text("utf-8") == f"né {source}/été/né.wav\n"

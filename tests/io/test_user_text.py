@@ -59,6 +59,7 @@ def test_a_code_page_is_never_guessed_but_can_be_stated(tmp_path, monkeypatch):
         (b"a x\n\na y\n", "line 3: duplicate id 'a'"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (b"RIFF\xff\x00\x00\x00WAVEfmt \x10\x00\x00\x00", "not plain text"),
+        (b"a one\x00two\n", "not plain text"),
         (CLEAN.encode("utf-16")[:-1], "damaged UTF-16"),
         (gzip.compress(b"a" * 5000), "limit"),
     ],
