@@ -35,6 +35,10 @@ RANGES = {
 }
 
 
+class BadFrontEnd(InputError, ValueError):
+    """Also a ValueError, so that a model file which holds such settings is reported as damaged."""
+
+
 @dataclass(frozen=True)
 class FrontEnd:
     kind: str = "mfcc"  # or external: another program's features, of which we know only external_dims
@@ -96,7 +100,7 @@ class FrontEnd:
 
     def check(self, where: str = "front end") -> None:
         if problem := self._problem():
-            raise InputError(f"{where}: {problem}")
+            raise BadFrontEnd(f"{where}: {problem}")
 
     def _problem(self) -> str | None:
         for field in fields(self):

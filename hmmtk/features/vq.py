@@ -9,6 +9,7 @@ from hmmtk.arrays import Floats, Ints, offsets_of
 from hmmtk.errors import InputError
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.store import FeatureSet
+from hmmtk.io.records import require, require_finite
 from hmmtk.parallel import ordered_map
 
 MAX_CODEWORDS = 16384
@@ -32,15 +33,12 @@ class Codebooks:
     def check(self) -> None:
         self.front_end.check()
         widths = self.front_end.stream_dims
-        if not len(self.means) == len(self.variances) == len(self.scales) == len(widths):
-            raise InputError("there is not one codebook for each stream; run vq-train again")
+        require(len(self.means) == len(self.variances) == len(self.scales) == len(widths), "number of codebooks")
         for width, means, variances, scales in zip(widths, self.means, self.variances, self.scales, strict=True):
-            fits = means.size > 0 and means.shape == variances.shape and means.shape[1:] == scales.shape == (width,)
-            finite = all(
-                values.dtype.kind == "f" and np.isfinite(values).all() for values in (means, variances, scales)
-            )
-            if not (fits and finite and (variances > 0).all() and (scales > 0).all()):
-                raise InputError("a codebook has wrong sizes or impossible values; run vq-train again")
+            require_finite(means, (None, width), "codebook means")
+            require_finite(variances, means.shape, "codebook variances")
+            require_finite(scales, (width,), "codebook scales")
+            require(len(means) and (variances > 0).all() and (scales > 0).all(), "empty or flat codebook")
 
 
 def nearest_codewords(frames: Floats, means: Floats) -> Ints:

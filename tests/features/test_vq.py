@@ -7,7 +7,7 @@ import soundfile
 from hmmtk.errors import InputError
 from hmmtk.features.store import open_features
 from hmmtk.features.vq import Codebooks, sample_frames, train_codebook
-from hmmtk.io.records import load_record
+from hmmtk.io.records import DamagedRecord, load_record
 
 
 def squared_distances(frames, means):
@@ -70,7 +70,7 @@ def test_each_stream_gets_a_codebook_and_energy_does_not_swamp_its_slope(run_too
     assert (codebooks.scales[0] == 1).all()
     assert codebooks.scales[2][0] > 3 * codebooks.scales[2][1]
     assert ((codebooks.means[2] / codebooks.scales[2]).std(axis=0) > 0.5).all()
-    with pytest.raises(InputError):
+    with pytest.raises(DamagedRecord):
         replace(codebooks, scales=codebooks.scales[::-1]).check()
 
 
