@@ -14,8 +14,7 @@ lint: environment
 	.venv/bin/shellcheck --external-sources $(SHELL_SCRIPTS)
 
 docs:
-	bin/hmmtk --reference > docs/tools.md.partial
-	mv docs/tools.md.partial docs/tools.md
+	page=$$(bin/hmmtk --reference) && printf '%s\n' "$$page" > docs/tools.md
 
 bench: environment
 	$(PYTHON_HERE) benchmarks/run.py $(BENCH)

@@ -27,6 +27,13 @@ parse_job_range() {
   ((1 <= _first_job && _first_job <= _last_job)) || usage_error "$1 names no jobs: write $_job_name=1:N with N from 1 up"
 }
 
+# check_log_and_command LOG COMMAND...: what is left of a runner's arguments after parse_job_range.
+check_log_and_command() {
+  (($# >= 2)) || usage_error "expected a log and a command"
+  ((_first_job == _last_job)) || [[ $1 == *"$_job_name"* ]] ||
+    usage_error "the log's name must hold $_job_name, or the jobs would share it"
+}
+
 # expand_job NUMBER WORD...: sets the array _expanded to the words, with NUMBER in place of $_job_name.
 # The part of a path that already exists is left alone, so that a work directory may be called JOBS.
 expand_job() {

@@ -29,6 +29,6 @@ print_header() {
 show_failure() {
   local cause
   cause=$(grep -a -v '^#' "$1" 2>/dev/null | tail -n 20) || true
-  printf '%s\n' "${cause:-${0##*/}: the log is empty; the disk may be full, or the system out of memory}" >&2
+  printf '%s\n' "${cause:-${0##*/}: the command left no message; check for a full disk or a lack of memory}" >&2
   note "$2 failed; its log is $1"
 }

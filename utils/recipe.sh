@@ -97,14 +97,15 @@ _lock_work() {
   die "$work is in use by another run, or by jobs that it left running; wait for them or choose another --work"
 }
 
-# Jobs on other machines hold no lock, so run_slurm.sh leaves a file for each job that it is waiting for.
+# Jobs on other machines hold no lock, so run_slurm.sh leaves a file that names those it is waiting for.
 _refuse_if_queued() {
-  local file
+  local file queued
   for file in "$work"/.run/slurm.*; do
     [[ -e $file ]] || continue
-    if [[ -n $(squeue --noheader --jobs "${file##*.}" 2>/dev/null) ]]; then
-      die "$work is in use by Slurm job ${file##*.} of an earlier run; wait for it, or end it with: scancel ${file##*.}"
-    fi
+    queued=$(SQUEUE_STATES=PD,R,S,CG,CF,ST,RQ,RH squeue --noheader --all --name "${file##*.}") ||
+      die "cannot ask Slurm whether an earlier run's jobs still use $work; if none do, delete $file"
+    [[ -z $queued ]] ||
+      die "$work is in use by the Slurm jobs of an earlier run; wait, or end them with: scancel --name ${file##*.}"
     rm -f "$file"
   done
 }

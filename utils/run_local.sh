@@ -19,9 +19,8 @@ mem=''
 # shellcheck source=utils/parse_options.sh
 . "${0%run_local.sh}parse_options.sh"
 ! parse_job_range "${1-}" || shift
-(($# >= 2)) || usage_error "expected a log and a command"
+check_log_and_command "$@"
 count=$((_last_job - _first_job + 1))
-((count == 1)) || [[ $1 == *"$_job_name"* ]] || usage_error "the log's name must hold $_job_name, or the jobs would share it"
 
 count_cores
 need_count --num-threads "${num_threads:-1}"

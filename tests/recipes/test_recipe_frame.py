@@ -5,9 +5,9 @@ import shlex
 import shutil
 import signal
 import subprocess
-import time
 
 import pytest
+from processes import is_running, needs_slurm, start, wait_until
 
 RECIPE = r"""#!/usr/bin/env bash
 # A toy recipe.
@@ -18,7 +18,9 @@ prepare() { stage "$work/data/train" "$train" -- copy_text "$train" "$work/data/
 copy_text() { cat "$1/text" >"$2/text"; }
 collect-results() { (shift; printf '%s\n' system "$@") >"$1/results.tsv"; }
 make-report() { echo report >"$1/report.html"; }
-features() { stage "$work/feats" "$work/data/train" -- "$recipe_dir/step.sh" --nj "$nj" "$work/data/train" "$work/feats"; }
+features() {
+  stage "$work/feats" "$work/data/train" -- "$recipe_dir/step.sh" --nj "$nj" "$work/data/train" "$work/feats"
+}
 system first "" "the first"
 system_first() {
   features
@@ -43,25 +45,12 @@ suffix=''
 need_arguments 2 "$@"
 cat "$1/text" >>"$2/text"
 [[ $suffix != bad ]] || run_jobs "$2/log/bad" cat "$2/missing.JOB"
-[[ -z ${PAUSE-} || $suffix != a ]] || run_jobs "$2/log/pause" bash -c 'echo $$ >"$0"; exec sleep 30' "$PAUSE.JOB"
+[[ -z ${PAUSE-} || $suffix != a ]] || run_jobs "$2/log/pause" bash -c 'echo $$ >"$0"; exec sleep 300' "$PAUSE.JOB"
 run_jobs "$2/log/copy" cp "$1/text" "$2/part.JOB"
 echo "+$suffix" >>"$2/text"
 """
 
 ALL_STAGES = ["data/train", "feats", "exp/first", "exp/first/decode"]
-
-
-def wait_until(condition):
-    for _ in range(3000):
-        if condition():
-            return
-        time.sleep(0.02)
-    raise AssertionError("it never happened")
-
-
-def is_running(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout.strip()
-    return state[:1] not in ("", "Z")
 
 
 class Toy:
@@ -89,16 +78,10 @@ class Toy:
         assert result.returncode == 0, result.stderr
         return [line.split()[-1] for line in result.stderr.splitlines() if line.startswith("run.sh: making")]
 
-    def start_paused(self):
+    def start_paused(self, *options):
         """A run that is halfway through exp/first, and the process id of one of its jobs."""
         pause = self.folder / "paused"
-        process = subprocess.Popen(
-            self.command(),
-            env={**self.environment, "PAUSE": str(pause)},
-            start_new_session=True,
-            stderr=subprocess.DEVNULL,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
+        process = start(self.command(*options), env={**self.environment, "PAUSE": str(pause)})
         marker = pause.with_suffix(".2")
         wait_until(lambda: marker.exists() and marker.read_text())
         return process, int(marker.read_text())
@@ -177,10 +160,7 @@ def test_interrupted_run_takes_its_jobs_with_it(toy, send, number):
     process, job = toy.start_paused()
     send(process.pid, number)
     assert process.wait(20) == -number
-    for _ in range(250):
-        if is_running(job):
-            time.sleep(0.02)
-    assert not is_running(job)
+    wait_until(lambda: not is_running(job))
 
 
 def test_users_own_directories_are_never_cleared(toy):
@@ -221,6 +201,19 @@ def test_runner_that_pastes_its_words_into_a_shell_line_works_with_awkward_paths
     assert toy.made("--cmd", runner, "--nj", "3") == ALL_STAGES
     assert (toy.work / "feats/part.3").read_text() == "u1 hello\n"
     assert "missing.1" in toy.run("--cmd", runner, "--suffix", "bad").stderr
+
+
+@needs_slurm
+def test_slurm_jobs_of_a_killed_run_hold_the_work_directory(toy):
+    process, job = toy.start_paused("--cmd", "run_slurm.sh")
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    refused = toy.run()
+    cure = refused.stderr.rpartition("end them with: ")[2].split()
+    assert (refused.returncode, cure[0]) == (1, "scancel")
+    subprocess.run(cure, check=True)
+    wait_until(lambda: not is_running(job) and toy.run().returncode == 0)
+    assert toy.hypothesis() == "u1 hello\n+\n+a\n"
 
 
 def run_local(root, folder, cores, *arguments):

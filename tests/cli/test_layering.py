@@ -1,0 +1,40 @@
+import ast
+import subprocess
+import sys
+
+LAYERS = ["kernels", "io", "data", "features", "models", "graphs", "search", "train", "system", "scoring", "cli"]
+SLOW_TO_IMPORT = {"numba", "scipy", "matplotlib", "av", "praatio", "pympi", "tqdm"}
+
+
+def rank(parts):
+    """Modules at the top of the package, such as errors, come before every layer."""
+    return LAYERS.index(parts[1]) if len(parts) > 1 and parts[1] in LAYERS else -1
+
+
+def imported_names(path, package):
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else ()
+            yield from ([*base, *filter(None, (node.module or "").split(".")), alias.name] for alias in node.names)
+
+
+def test_each_layer_imports_only_from_earlier_ones(root):
+    assert {path.parent.name for path in root.glob("hmmtk/*/__init__.py")} == set(LAYERS)
+    upward = [
+        f"{path.relative_to(root)} imports {'.'.join(name)}"
+        for path in root.glob("hmmtk/**/*.py")
+        if (package := path.parent.relative_to(root).parts) and path.name != "__main__.py"
+        for name in imported_names(path, package)
+        if name[0] == "hmmtk" and rank(name) > rank(package)
+    ]
+    assert upward == []
+
+
+def test_no_tool_imports_a_slow_library_before_it_needs_it(root):
+    command = [sys.executable, "-X", "importtime", "-m", "hmmtk", "--help"]
+    trace = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True).stderr
+    imported = {line.split("|")[-1].strip() for line in trace.splitlines()}
+    assert "click" in imported
+    assert imported & SLOW_TO_IMPORT == set()

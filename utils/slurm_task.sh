@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# What a node runs for run_slurm.sh, in that runner's scratch directory.
+#
+# Usage: slurm_task.sh FIRST_JOB JOB...
+# The array index picks one of the jobs. The file `logs` names each job's log, from FIRST_JOB on.
+set -euo pipefail
+
+first=$1
+shift $((1 + ${SLURM_ARRAY_TASK_ID:-0}))
+job=$1
+[[ ! -e done.$job ]] || exit 0 # Requeued in the moment after it had finished.
+log=$(sed -n "$((job - first + 1))p" logs)
+((${SLURM_RESTART_COUNT:-0} == 0)) || : >"restarted.$job"
+echo "# Slurm job $SLURM_JOB_ID on $HOSTNAME" >>"$log"
+bash job.sh "$job" >>"$log" 2>&1
+: >"done.$job"
