@@ -1,0 +1,202 @@
+"""Frozen dataclasses as versioned .npz files: models, statistics, graphs and transforms.
+
+The member `header` is JSON with the format version and the record's tree; each array is a member of its own.
+Only the classes in KINDS are ever built from a file, and each one's `check` method runs before it is used.
+"""
+
+import dataclasses
+import importlib
+import json
+import math
+import types
+import typing
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hmmtk.errors import InputError
+from hmmtk.io.atomic import atomic_file
+
+FORMAT_VERSION = 1
+MAX_COMPRESSION = 200  # We do not compress. A file that unpacks to more times its size than this is refused.
+
+# Class name -> module. A class's name and its fields' names are part of the format; a new field needs a default.
+KINDS = {
+    "G2pModel": "hmmtk.data.g2p",
+    "Codebooks": "hmmtk.features.vq",
+    "FrontEnd": "hmmtk.features.frontend",
+}
+
+Record = TypeVar("Record")
+
+
+class DamagedRecord(ValueError):
+    """A record's sizes or indices do not fit together."""
+
+
+def require(condition: object, what: str) -> None:
+    """For `check` methods."""
+    if not condition:
+        raise DamagedRecord(what)
+
+
+def require_array(array: Any, dtype: Any, shape: tuple[int | None, ...], name: str) -> None:
+    """An array of this type and shape, where None is any size, and with no NaN."""
+    fits = isinstance(array, np.ndarray) and array.dtype == dtype and array.ndim == len(shape)
+    require(fits and all(size in (None, got) for size, got in zip(shape, array.shape, strict=True)), f"shape of {name}")
+    require(array.dtype.kind != "f" or not np.isnan(array).any(), f"NaN in {name}")
+
+
+def require_finite(array: Any, shape: tuple[int | None, ...], name: str) -> None:
+    require_array(array, np.float64, shape, name)
+    require(np.isfinite(array).all(), f"infinity in {name}")
+
+
+def require_within(indices: np.ndarray, low: int, high: int, name: str) -> None:
+    require(indices.size == 0 or (indices.min() >= low and indices.max() < high), f"{name} out of range")
+
+
+def _encode(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
+    if dataclasses.is_dataclass(value):
+        if type(value).__name__ not in KINDS:
+            raise TypeError(f"{type(value).__name__} is not in KINDS")
+        names = [field.name for field in dataclasses.fields(value)]
+        fields = {name: _encode(getattr(value, name), f"{place}{name}.", arrays) for name in names}
+        return {"kind": type(value).__name__, "fields": fields}
+    if isinstance(value, np.ndarray):
+        arrays[place[:-1]] = value
+        return {"array": place[:-1]}
+    if isinstance(value, tuple | list):
+        return [_encode(item, f"{place}{index}.", arrays) for index, item in enumerate(value)]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _conforms(value: Any, kind: Any) -> bool:
+    origin = typing.get_origin(kind)
+    if origin is None:
+        if kind is float:
+            return isinstance(value, int | float) and not math.isnan(value)
+        return kind is Any or not isinstance(kind, type) or isinstance(value, kind)
+    options = typing.get_args(kind)
+    if origin in (typing.Union, types.UnionType):
+        return any(_conforms(value, option) for option in options)
+    if origin is typing.Annotated:
+        return _conforms(value, options[0])
+    if origin is typing.Literal:
+        return isinstance(value, str | int) and value in options
+    if origin is tuple and isinstance(value, tuple):
+        if options[-1] is not Ellipsis:
+            return len(value) == len(options) and all(map(_conforms, value, options))
+        if options[0] is str:
+            return all(type(item) is str for item in value)
+        return all(_conforms(item, options[0]) for item in value)
+    return isinstance(value, origin)
+
+
+def _decode(tree: Any, archive: "Archive") -> Any:
+    if isinstance(tree, list):
+        return tuple(item if type(item) is str else _decode(item, archive) for item in tree)
+    if not isinstance(tree, dict):
+        return tree
+    if "array" in tree:
+        return archive.array(tree["array"])
+    require(tree["kind"] in KINDS, f"unknown part {tree['kind']!r}, perhaps from a newer hmmtk")
+    kind = getattr(importlib.import_module(KINDS[tree["kind"]]), tree["kind"])
+    record = kind(**{name: _decode(value, archive) for name, value in tree["fields"].items()})
+    for field in dataclasses.fields(record):
+        require(_conforms(getattr(record, field.name), field.type), f"type of {field.name}")
+    if hasattr(record, "check"):
+        record.check()
+    return record
+
+
+def write_array(archive: zipfile.ZipFile, name: str, array: np.ndarray) -> None:
+    # ZipInfo's fixed date makes equal records equal files.
+    with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=array.nbytes > 2**30) as member:
+        np.lib.format.write_array(member, np.require(array, requirements="C"), allow_pickle=False)
+
+
+def write_header(archive: zipfile.ZipFile, **content: Any) -> None:
+    text = json.dumps({"format": "hmmtk", "version": FORMAT_VERSION, **content})
+    write_array(archive, "header", np.frombuffer(text.encode(), np.uint8))
+
+
+@contextmanager
+def reporting_damage(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged file causes into an InputError."""
+    try:
+        yield
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, LookupError, TypeError, ValueError, AttributeError,
+            ArithmeticError, SyntaxError, OSError) as error:  # fmt: skip
+        if isinstance(error, OSError) and error.filename:
+            raise
+        detail = " ".join(str(error).split())[:100]
+        raise InputError(f"{path}: damaged, or not an hmmtk file ({detail}); copy it or make it again") from None
+
+
+class Archive:
+    """An open file of ours. Use it inside reporting_damage."""
+
+    def __init__(self, path: Path) -> None:
+        self.zip = zipfile.ZipFile(path)
+        unpacked = sum(member.file_size for member in self.zip.infolist())
+        require(unpacked <= MAX_COMPRESSION * Path(path).stat().st_size, "impossible sizes")
+        self.header = json.loads(self.array("header").tobytes())
+        require(self.header["format"] == "hmmtk", "no hmmtk header")
+        if self.header["version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: format version {self.header['version']} is newer than this hmmtk reads "
+                f"({FORMAT_VERSION}); upgrade hmmtk"
+            )
+
+    def array(self, name: str) -> np.ndarray:
+        content = self.zip.read(f"{name}.npy")
+        require(content[:8] == b"\x93NUMPY\x01\x00", f"{name} is not an array")
+        start = 10 + int.from_bytes(content[8:10], "little")
+        # numpy's own parser evaluates the header, which takes longer than reading most of our arrays.
+        fields = content[10:start].decode("ascii").split("'")
+        require(fields[6].startswith(": False"), f"{name} is not in C order")
+        require(fields[3][:2] in ("<f", "<i", "<u", "|u", "|i", "|b"), f"{name} does not hold numbers")
+        shape = [int(size) for size in fields[8].partition("(")[2].partition(")")[0].split(",") if size.strip()]
+        require(all(0 <= size <= max(len(content), 2**20) for size in shape), f"impossible shape of {name}")
+        return np.frombuffer(content, np.dtype(fields[3]), offset=start).reshape(shape).copy()
+
+
+def save_record(path: Path, record: Any) -> None:
+    arrays: dict[str, np.ndarray] = {}
+    tree = _encode(record, "", arrays)
+    with atomic_file(Path(path)) as file, zipfile.ZipFile(file, "w") as archive:
+        write_header(archive, record=tree)
+        for name, array in arrays.items():
+            write_array(archive, name, array)
+
+
+def load_record(path: Path, kind: type[Record]) -> Record:
+    """Read and check a record of this class. `object` accepts any."""
+    with reporting_damage(path):
+        archive = Archive(path)
+        with archive.zip:
+            if "record" not in archive.header:
+                raise InputError(f"{path}: holds a table, not a {kind.__name__}; check the order of the arguments")
+            record = _decode(archive.header["record"], archive)
+    if not isinstance(record, kind):
+        raise InputError(
+            f"{path}: holds a {type(record).__name__}, not a {kind.__name__}; check the order of the arguments"
+        )
+    return record
+
+
+def fingerprint(*records: Any) -> str:
+    """A checksum of records' whole content, to tell which model a file was made for."""
+    arrays: dict[str, np.ndarray] = {}
+    text = json.dumps(_encode(records, "", arrays)).encode()
+    first, second = zlib.crc32(text), zlib.adler32(text)
+    for array in arrays.values():
+        content = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+        first, second = zlib.crc32(content, first), zlib.adler32(content, second)
+    return f"{first:08x}{second:08x}"

@@ -1,0 +1,47 @@
+"""Turns a kernel's object code into a callable address, with LLVM's linker and without numba."""
+
+import ctypes
+import functools
+from typing import Any
+
+import llvmlite.binding as llvm
+
+ENTRY_SYMBOL = "hmmtk_kernel"
+_engines: list[Any] = []  # An engine owns its code.
+
+
+def _features() -> str:
+    try:
+        return llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        return ""
+
+
+def processor() -> str:
+    """Everything about this node and LLVM that object code depends on."""
+    return f"{llvm.get_process_triple()} {llvm.get_host_cpu_name()} {_features()} {llvm.llvm_version_info}"
+
+
+def target_machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(llvm.get_host_cpu_name(), _features(), 3, relocation, "jitdefault", jit=True)
+
+
+@functools.cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
+
+
+def link(code: bytes) -> int:
+    """code: a line of the symbols that it needs, then an object file. Returns 0 if a symbol is missing."""
+    symbols, _, object_file = code.partition(b"\n")
+    if not all(hasattr(_c_library(), symbol) for symbol in symbols.decode().split()):
+        return 0
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
+    engine.finalize_object()
+    _engines.append(engine)
+    return engine.get_function_address(ENTRY_SYMBOL)
