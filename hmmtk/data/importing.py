@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -100,13 +99,15 @@ def _plain_transcript(path: Path) -> tuple[str, ...]:
 
 
 def _annotated_clips(
-    path: Path, annotation: Annotation, audio: Path, settings: ImportSettings, used: Counter[str]
+    path: Path, annotation: Annotation, audio: Path, settings: ImportSettings, used: dict[str, bool]
 ) -> list[_Clip]:
     tiers = speech_tiers(path, annotation, settings.tiers)
     if not tiers:
         names = ", ".join(excerpt(tier.name) for tier in annotation.tiers if tier.intervals) or "none"
         log.warn(f"{path}: left out, as no chosen tier has text; the tiers for --tier are: {names}")
-    used.update(tier.name for tier in tiers)
+    for tier in annotation.tiers:
+        if tier.intervals:
+            used[tier.name] = used.get(tier.name) or tier in tiers
     return [
         _Clip(
             audio, split_words(item.label), tier.participant or (tier.name if tiers[1:] else ""), item.start, item.end
@@ -117,7 +118,8 @@ def _annotated_clips(
 
 
 def _clips_of_files(source: Path, files: list[Path], settings: ImportSettings) -> list[_Clip]:
-    listings, used = _Listings(), Counter[str]()
+    listings = _Listings()
+    used: dict[str, bool] = {}  # Whether each tier with text was taken.
     suffixes = (_key(settings.suffix),) if settings.suffix else TRANSCRIPT_SUFFIXES
     clips: list[_Clip] = []
     transcribed: set[tuple[Path, str]] = set()
@@ -143,8 +145,9 @@ def _clips_of_files(source: Path, files: list[Path], settings: ImportSettings) -
                 clips += _annotated_clips(path, annotation, audio, settings, used)
             else:
                 clips.append(_Clip(audio, _plain_transcript(path)))
-    if used:
-        log.info(f"took the text of tiers {', '.join(map(excerpt, sorted(used)))}; --tier chooses others")
+    if any(used.values()):
+        taken, left = (", ".join(excerpt(name) for name in sorted(used) if used[name] is way) for way in (True, False))
+        log.info(f"took the text of tiers {taken}" + (f"; --tier can choose {left} instead" if left else ""))
     bare = {
         (path.parent, composed(path.stem)): listings.find(path.parent, path.stem, AUDIO_SUFFIXES) or path
         for path in files

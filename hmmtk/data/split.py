@@ -21,8 +21,9 @@ def _shuffled_speakers(data: DataDir, seed: int) -> list[list[str]]:
         speakers.setdefault(row.speaker, []).append(name)
     groups = list(speakers.values())
     generator = random.Random(seed)
-    for items in (groups, *groups):
-        generator.shuffle(items)
+    for names in groups:
+        generator.shuffle(names)
+    generator.shuffle(groups)
     return groups
 
 
