@@ -14,7 +14,7 @@ from hmmtk.io.datadir import read_data_dir
 
 
 def parse_speeds(context: click.Context, option: click.Parameter, value: str) -> list[float]:
-    return sorted({round(click.FloatRange(0.5, 2).convert(speed, option, context), 4) for speed in value.split(",")})
+    return sorted({round(click.FloatRange(0.5, 2)(speed, option, context), 4) for speed in value.split(",")})
 
 
 @tool(

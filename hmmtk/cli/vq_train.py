@@ -13,7 +13,7 @@ from hmmtk.io.records import save_record
 
 def parse_sizes(context: click.Context, option: click.Parameter, value: str | None) -> list[int]:
     sizes = value.split(",") if value else []
-    return [click.IntRange(1, MAX_CODEWORDS).convert(size, option, context) for size in sizes]
+    return [click.IntRange(1, MAX_CODEWORDS)(size, option, context) for size in sizes]
 
 
 @tool("vq-train --sizes 128,128,32 feats/train codebooks.npz")

@@ -45,25 +45,25 @@ class OnlineFeatures:
         self._cepstra = cepstra = np.concatenate([self._cepstra, new_cepstra])
         context = front_end.delta_order * front_end.delta_window
         end = len(cepstra) if last else len(cepstra) - context
-        if end <= self._done or not self._start(last):
+        if end <= self._done or (running := self._estimate(last)) is None:
             return np.empty((0, front_end.dims), np.float32)
         unchanged = Normaliser(np.zeros(front_end.cepstra, np.float32), np.ones(front_end.cepstra, np.float32))
         features = feature_vectors(cepstra, unchanged, front_end)[self._done : end]
         if front_end.normalise != "none":
             columns = feature_columns(front_end.cepstra, front_end.delta_order, front_end.streams)
             floor = VARIANCE_FLOOR if front_end.normalise_variance else 0.0
-            kernels.normalise_running(features, columns, MEMORY_FRAMES, floor, self._running)
+            kernels.normalise_running(features, columns, MEMORY_FRAMES, floor, running)
         self._done = min(context, end)
         self._cepstra = cepstra[end - self._done :].copy()
         return features
 
-    def _start(self, last: bool) -> bool:
-        """Make the first estimate if it is time to, and say whether there is one."""
+    def _estimate(self, last: bool) -> Floats | None:
+        """The running estimate, or None while it is too early to make the first."""
         if self._running is None:
             guessing = self._prior_mean is None or self.front_end.normalise_variance
             if guessing and self.front_end.normalise != "none" and len(self._cepstra) < WARM_UP_FRAMES and not last:
-                return False
+                return None
             first = self._cepstra[:WARM_UP_FRAMES].astype(np.float64)
             mean = first.mean(axis=0) if self._prior_mean is None else self._prior_mean
             self._running = np.stack([np.full(len(mean), WARM_UP_FRAMES), mean, ((first - mean) ** 2).mean(axis=0)])
-        return True
+        return self._running

@@ -13,6 +13,7 @@ from hmmtk.io import audio_headers as headers
 from hmmtk.io.audio_headers import truncated
 
 FULL_SCALE = np.float32(32768)
+MP3_TAIL_BYTES = 2048  # A last frame and a tag.
 # Containers that hold their own audio. Playlists are left out: they name other files and addresses.
 FFMPEG_FORMATS = "mov,matroska,nistsphere,shn,aac,ac3,amr,asf,avi,caf,flac,mp3,mpeg,mpegts,ogg,wav,wv,ape"
 
@@ -87,8 +88,8 @@ def open_decoder(file: BinaryIO, name: str, piped: bool, stack: ExitStack) -> De
             return decode_compressed_sphere(file, fields, name, stack)
     elif magic.startswith(b"OggS"):
         headers.check_ogg(file, size, name)
-    elif magic.startswith(b"FORM"):
-        headers.check_aiff(file, size, name)
+    elif magic[:4] in headers.TOTAL_SIZE_FIELDS:
+        headers.check_total_size(file, size, name)
     elif magic.startswith((b"ID3", b"\xff")):
         headers.check_mp3(file, size, name)
     elif magic.startswith(b"\x00\x05\x16\x07"):
@@ -120,7 +121,11 @@ def open_with_libsndfile(file: BinaryIO, name: str, stack: ExitStack) -> Decoder
     decoder = LibsndfileDecoder(sound, name)
     if sound.format != "MP3" and sound.seekable():
         return decoder
-    return spool_blocks(whole_of(sound, name), decoder.rate, decoder.channels, stack)
+    spooled = spool_blocks(whole_of(sound, name), decoder.rate, decoder.channels, stack)
+    # libsndfile stops at the length that it guessed from an MP3's first frame, which may be far too short.
+    if sound.format == "MP3" and os.fstat(file.fileno()).st_size - file.tell() > MP3_TAIL_BYTES:
+        return decode_with_ffmpeg(file, name, stack, "an MP3 file that does not state its length")
+    return spooled
 
 
 def whole_of(sound: Any, name: str) -> Iterator[Floats]:
@@ -134,10 +139,11 @@ def whole_of(sound: Any, name: str) -> Iterator[Floats]:
 
 
 def spool_blocks(blocks: Iterator[Floats], rate: int, channels: int, stack: ExitStack) -> Decoder:
+    """Keep decoded audio on disk, rounded to 16 bits."""
     spool = scratch_file(stack)
     with open(spool.fileno(), "wb", closefd=False) as buffered:  # Unbuffered writes may be partial.
-        buffered.writelines(block.tobytes() for block in blocks)
-    return RawDecoder(spool, "=f4", rate, channels, 0, spool.tell())
+        buffered.writelines(block.round().clip(-32768, 32767).astype("<i2").tobytes() for block in blocks)
+    return RawDecoder(spool, "<i2", rate, channels, 0, spool.tell())
 
 
 def decode_compressed_sphere(file: BinaryIO, fields: dict[str, str], name: str, stack: ExitStack) -> Decoder:
@@ -158,13 +164,13 @@ def decode_with_ffmpeg(
     try:
         import av
     except ImportError:
-        raise InputError(f"{name}: this is {kind}; for shorten, m4a and video, pip install av") from None
+        raise InputError(f"{name}: this is {kind}; convert it to WAV, or pip install av for more formats") from None
 
     def blocks(container: Any, rate: int, layout: Any) -> Iterator[Floats]:
         to_floats = av.AudioResampler("flt", layout, rate)
         for frame in container.decode(audio=0):
             for converted in to_floats.resample(frame):
-                yield np.nan_to_num(converted.to_ndarray()) * FULL_SCALE
+                yield np.nan_to_num(converted.to_ndarray().astype(np.float32)) * FULL_SCALE
 
     file.seek(0)
     options = {"format_whitelist": FFMPEG_FORMATS, "protocol_whitelist": "none"}

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from hmmtk.errors import InputError
 
-UNKNOWN_LENGTH = 0x7FFF0000  # Writers that cannot seek declare a length just under 2^31 or 2^32, or zero.
+TOTAL_SIZE_FIELDS = {b"FORM": ">4xI", b"RF64": "<20xQ", b"riff": "<16xQ"}  # AIFF, RF64, Wave64
 PCM, EXTENSIBLE = 1, 0xFFFE
 
 
@@ -22,6 +22,11 @@ class WavLayout:
 
 def truncated(name: str, detail: str) -> InputError:
     return InputError(f"{name}: the audio is truncated or damaged ({detail}); copy or export it again")
+
+
+def is_placeholder(length: int) -> bool:
+    """Writers that cannot seek declare a length at or just under a power of two, from 2^31 up."""
+    return length >= 0x7F000000 and -length % 2**31 <= 0x1000000
 
 
 def read_at(file: BinaryIO, offset: int, size: int) -> bytes:
@@ -48,7 +53,7 @@ def wav_layout(file: BinaryIO, size: int, name: str, piped: bool) -> WavLayout:
             present = size - position
             streamed = declared == 0 and not position < riff_end <= size
             if declared > present:
-                streamed = piped or declared % 2**31 - UNKNOWN_LENGTH >= 0
+                streamed = piped or is_placeholder(declared)
                 if not streamed:
                     raise truncated(name, f"{present} of {declared} bytes are there")
             is_pcm16 = coding == PCM and bits == 16
@@ -80,9 +85,11 @@ def check_ogg(file: BinaryIO, size: int, name: str) -> None:
         raise truncated(name, "its last Ogg page is incomplete")
 
 
-def check_aiff(file: BinaryIO, size: int, name: str) -> None:
-    declared = 8 + int.from_bytes(read_at(file, 4, 4), "big")
-    if size + 8 < declared < UNKNOWN_LENGTH:
+def check_total_size(file: BinaryIO, size: int, name: str) -> None:
+    """For the formats in TOTAL_SIZE_FIELDS."""
+    head = read_at(file, 0, 28).ljust(28, b"\0")
+    (declared,) = struct.unpack_from(TOTAL_SIZE_FIELDS[head[:4]], head)
+    if declared > size and not is_placeholder(declared):
         raise truncated(name, f"{size} of {declared} bytes are there")
 
 

@@ -23,6 +23,8 @@ LOSSLESS = [
     ("FLAC", "PCM_16"),
     ("NIST", "PCM_16"),
     ("AIFF", "PCM_16"),
+    ("RF64", "PCM_24"),
+    ("W64", "PCM_16"),
 ]
 LOSSY = [("OGG", "VORBIS"), ("OGG", "OPUS"), ("MP3", "MPEG_LAYER_III"), ("WAV", "ULAW")]
 
@@ -87,6 +89,17 @@ def test_a_streamed_flac_is_read_to_its_end(saved):
     content = bytearray(encoded("FLAC"))
     content[22:26] = bytes(4)  # the sample count in STREAMINFO
     np.testing.assert_array_equal(read_audio(saved(content)).samples, SAMPLES)
+
+
+def test_an_mp3_that_does_not_state_its_length_is_read_whole_or_refused(saved, monkeypatch):
+    """Its loud start has long frames, from which the length would be guessed too short."""
+    pytest.importorskip("av")
+    content = encoded("MP3", "MPEG_LAYER_III", np.concatenate([SAMPLES, np.zeros(30 * RATE, np.int16)]))
+    entry = saved(content[content.index(content[:2], 100) :])
+    assert audio_info(entry).duration == pytest.approx(32, abs=0.3)
+    monkeypatch.setitem(sys.modules, "av", None)
+    one_line_refusal(entry, "does not state its length")
+    assert audio_info(saved(content)).duration == 32
 
 
 def test_chunks_around_the_samples_are_not_audio(saved):
