@@ -55,13 +55,16 @@ fi
 exec >&2
 note "setting up $venv; this takes a minute or two, once"
 [[ ! -e $venv/dev ]] || dev=true
-if [[ ! -e $venv/ready ]] || ! "$venv/bin/python" -I -V >/dev/null 2>&1; then
-  # An interrupted installation may have left half a package, which pip would take for a whole one.
-  find "$venv/" -mindepth 1 -maxdepth 1 ! -name lock -exec rm -rf {} +
+# An interrupted installation may have left half a package, which pip would take for a whole one, so it starts afresh.
+# An environment that the user made is only ever added to.
+if [[ -e $venv/ours && ! -e $venv/ready ]] || ! "$venv/bin/python" -I -V >/dev/null 2>&1; then
+  touch "$venv/ours"
+  find "$venv/" -mindepth 1 -maxdepth 1 ! -name lock ! -name ours -exec rm -rf {} +
   "$python" -I -X utf8 -m venv "$venv" ||
     die "$python cannot make an environment; on Debian or Ubuntu, install python3-venv"
 fi
 rm -f "$venv/ready"
+"$venv/bin/python" -I -m pip --version >/dev/null 2>&1 || "$venv/bin/python" -I -m ensurepip
 install base || die "pip could not install the dependencies; see its message above, then run again"
 for extra in av voice; do
   install "$extra" || note "warning: the extra '$extra' did not install; all else works without it"

@@ -96,17 +96,13 @@ _clear_stage() {
   for input in ${_inputs[@]+"${_inputs[@]}"}; do
     [[ $input/ != "$directory"/* ]] || die "the input $input lies where the recipe writes $directory; choose another --work"
   done
-  if [[ -d $directory ]]; then
-    if grep -q -a -F -x -e "./${directory#"$work"/}" "$work/.run/found" && [[ -n $(ls -A "$directory") ]]; then
+  if [[ $'\n'$(<"$work/.run/found")$'\n' == *$'\n'"./${directory#"$work"/}"$'\n'* ]]; then
+    [[ -f $directory/.stamp || -z $(ls -A "$directory" 2>/dev/null) ]] ||
       die "$directory was there before the recipe's first run, and would be replaced; move it or choose another --work"
-    fi
-    rm -f "$directory/.stamp"
-    rm -rf "$directory"
-  fi
-  if [[ -s $work/.run/found ]]; then
     write_whole "$work/.run/found" "$(grep -v -a -F -x -e "./${directory#"$work"/}" "$work/.run/found")"
   fi
-  rm -f "$work/.run/reported" "$work/results.tsv" "$work/report.html"
+  rm -f "$work/.run/reported" "$directory/.stamp"
+  rm -rf "$directory"
   mkdir -p "$directory" || die "cannot make $directory; free some space or check the permissions, and run again"
 }
 

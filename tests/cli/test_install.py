@@ -118,5 +118,9 @@ def test_environment_is_made_once_and_again_only_when_it_must_be(root, tmp_path)
     assert (set_ups(), leftover.exists()) == (1, True)
     (checkout / ".venv/ready").unlink()  # As an interrupted set-up leaves it.
     assert (set_ups(), leftover.exists()) == (1, False)
+    leftover.touch()
+    for name in ("ready", "ours"):  # As if the user had made it.
+        (checkout / ".venv" / name).unlink()
+    assert (set_ups(), leftover.exists()) == (1, True)
     (checkout / ".venv/ready").rename(checkout / ".venv/keep")
     assert set_ups() == 0

@@ -25,7 +25,7 @@ VARIANTS = {
 }
 ACCENTS = ("en-US", "en", "en-GB-scotland", "en-GB-x-rp", "en-US-nyc", "en-029", "en-GB-x-gbclan", "en-GB-x-gbcwmd")
 SPEAKERS_PER_VARIANT = 4
-STRINGS_PER_SPEAKER = 12
+STRINGS_PER_SPEAKER = 13
 PAUSE_CHANCE = 0.15  # Between two digits.
 SIGNAL_TO_NOISE_DB = (4, 22)
 NOTE = """\
