@@ -14,20 +14,20 @@ from hmmtk.data.corpora.espeak import Synthesiser
 from hmmtk.io.datadir import Utterance
 
 RATE = 8000
-# eSpeak NG's voice variants. No variant, nor any of its family, is in two parts.
+# eSpeak NG's voice variants. Those that share their formants, as f4 and aunty do, stay in one part.
 VARIANTS = {
     "train": {
-        "f": ("f1", "f3", "f5", "Alicia", "aunty", "grandma", "steph", "steph2", "steph3"),
+        "f": ("f1", "f3", "f4", "Alicia", "anika", "aunty", "grandma", "steph", "steph2"),
         "m": ("m1", "m3", "m5", "m7", "Denis", "Hugo", "antonio", "michel", "travis"),
     },
-    "dev": {"f": ("f2", "Annie", "belinda"), "m": ("m2", "m6", "Lee")},
-    "test": {"f": ("f4", "Andrea", "anika", "linda"), "m": ("m4", "m8", "Andy", "victor")},
+    "dev": {"f": ("f2", "Annie"), "m": ("m2", "m6", "sandro")},
+    "test": {"f": ("f5", "Andrea", "belinda", "linda"), "m": ("m4", "m8", "victor")},
 }
 ACCENTS = ("en-US", "en", "en-GB-scotland", "en-GB-x-rp", "en-US-nyc", "en-029", "en-GB-x-gbclan", "en-GB-x-gbcwmd")
 SPEAKERS_PER_VARIANT = 4
 STRINGS_PER_SPEAKER = 13
 PAUSE_CHANCE = 0.15  # Between two digits.
-SIGNAL_TO_NOISE_DB = (4, 22)
+SIGNAL_TO_NOISE_DB = (12, 30)
 NOTE = """\
 This speech is SYNTHETIC: eSpeak NG voices with added echo and noise; dev and test voices are unseen in training.
 It shows that the methods work, and its error rates say nothing about real speech. For real speech, give
@@ -54,9 +54,9 @@ def random_gain(generator: Generator, bins: int, tilt_db: float, ripple_db: floa
 
 def random_channel(generator: Generator) -> Floats:
     taps = 2048
-    reverberation_seconds = generator.uniform(0.1, 0.45)
+    reverberation_seconds = generator.uniform(0.1, 0.3)
     room = generator.standard_normal(taps) * 10 ** (-3 * np.arange(taps) / RATE / reverberation_seconds)
-    room *= generator.uniform(0.1, 0.7) / np.linalg.norm(room)
+    room *= generator.uniform(0.05, 0.35) / np.linalg.norm(room)
     room[:64] = 0
     room[32] = 1  # The direct sound, late enough to leave room for the line's ringing before it.
     hertz = np.fft.rfftfreq(taps, 1 / RATE)
