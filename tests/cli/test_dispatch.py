@@ -1,6 +1,7 @@
 """The table of tools agrees with everything that repeats it, and the dispatcher behaves as a Unix program should."""
 
 import os
+import re
 import shlex
 import subprocess
 import tomllib
@@ -28,7 +29,7 @@ def test_help_has_an_example_that_the_tool_accepts(run_tool, name):
     assert code == 0
     examples = []
     for line in text.partition("Example:")[2].replace("\\\n", " ").splitlines():
-        for part in line.split(" | "):
+        for part in re.split(r" (?:\||&&) ", line):
             words = shlex.split(part.split(" > ")[0].split(" < ")[0], comments=True)
             examples += [words[1:]] if words[:1] == [name] else []
     assert examples

@@ -204,6 +204,18 @@ def test_runner_that_pastes_its_words_into_a_shell_line_works_with_awkward_paths
 
 
 @needs_slurm
+def test_steps_through_slurm_write_what_they_write_here(toy):
+    outputs = []
+    for runner in ["run_local.sh", "run_slurm.sh --mem 100M"]:
+        assert toy.made("--cmd", runner, "--nj", "5") == ALL_STAGES
+        files = [path for name in ("text", "part.*", "hyp.txt") for path in toy.work.rglob(name)]
+        outputs.append({path: path.read_text() for path in files})
+        shutil.rmtree(toy.work)
+    assert outputs[0] == outputs[1]
+    assert len(outputs[0]) == 14
+
+
+@needs_slurm
 def test_slurm_jobs_of_a_killed_run_hold_the_work_directory(toy):
     process, job = toy.start_paused("--cmd", "run_slurm.sh")
     os.killpg(process.pid, signal.SIGKILL)

@@ -15,7 +15,7 @@ from hmmtk.io.datadir import Utterance
 
 RATE = 8000
 # eSpeak NG's voice variants. Those that share their formants, as f4 and aunty do, stay in one part.
-VARIANTS = {
+VARIANTS: dict[str, dict[str, tuple[str, ...]]] = {
     "train": {
         "f": ("f1", "f3", "f4", "Alicia", "anika", "aunty", "grandma", "steph", "steph2"),
         "m": ("m1", "m3", "m5", "m7", "Denis", "Hugo", "antonio", "michel", "travis"),
