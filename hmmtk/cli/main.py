@@ -13,7 +13,7 @@ from typing import NoReturn
 import click
 
 from hmmtk import log
-from hmmtk.errors import InputError
+from hmmtk.errors import DamagedRecord, InputError
 
 # Tools bring their own threads; a second pool under numpy only costs start-up time and fights them for cores.
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS")
@@ -81,6 +81,8 @@ def run(name: str, arguments: list[str]) -> int:
         return fail(describe(error))
     except MemoryError:
         return fail("out of memory; use fewer jobs or threads, or cut long recordings with a segments file")
+    except DamagedRecord as error:
+        return fail(f"the input files do not fit together ({error}); check that they were made for one another")
     return 0
 
 

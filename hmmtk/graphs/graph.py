@@ -62,6 +62,11 @@ class Graph:
         """The trellis cannot unroll such a graph. A word loop is one until it is compiled."""
         return self._index[1] == NULL_CYCLE
 
+    @cached_property
+    def sizes_needed(self) -> tuple[int, int]:
+        """How many distributions and transitions a model must have for this graph."""
+        return int(self.distribution.max(initial=-1)) + 1, int(self.transition.max(initial=-1)) + 1
+
     def check(self) -> None:
         require(self.indexed, "a graph")
 
@@ -99,3 +104,18 @@ def word_loop(words: IntsLike) -> Graph:
     """Any sequence of these words, at no cost."""
     zeros = np.zeros(len(words), np.int32)
     return word_graph(zeros, zeros, words, zeros, [0.0])
+
+
+def union(graphs: Sequence[Graph]) -> Graph:
+    """The paths of any of the graphs, at no extra cost."""
+    starts = 1 + np.cumsum([0] + [graph.node_count for graph in graphs[:-1]])
+    zeros, nothing = np.zeros(len(graphs)), np.full(len(graphs), NONE)
+    return make_graph(
+        np.concatenate([zeros, *(graph.source + start for graph, start in zip(graphs, starts, strict=True))]),
+        np.concatenate([starts, *(graph.destination + start for graph, start in zip(graphs, starts, strict=True))]),
+        np.concatenate([nothing, *(graph.distribution for graph in graphs)]),
+        np.concatenate([nothing, *(graph.transition for graph in graphs)]),
+        np.concatenate([nothing, *(graph.word for graph in graphs)]),
+        np.concatenate([zeros, *(graph.weight for graph in graphs)]),
+        np.concatenate([[-np.inf], *(graph.final for graph in graphs)]),
+    )

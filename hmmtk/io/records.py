@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hmmtk.errors import InputError
+from hmmtk.errors import DamagedRecord, InputError
 from hmmtk.io.atomic import atomic_file
 
 FORMAT_VERSION = 1
@@ -30,13 +30,25 @@ KINDS = {
     "G2pModel": "hmmtk.data.g2p",
     "Codebooks": "hmmtk.features.vq",
     "FrontEnd": "hmmtk.features.frontend",
+    "Projection": "hmmtk.features.linear",
+    "SpeakerTransforms": "hmmtk.features.linear",
+    "Model": "hmmtk.models.model",
+    "GaussianSelection": "hmmtk.models.scores",
+    "Stream": "hmmtk.models.stream",
+    "Topology": "hmmtk.models.topology",
+    "Tree": "hmmtk.models.tree",
+    "DecodingGraph": "hmmtk.graphs.decoding",
+    "Graph": "hmmtk.graphs.graph",
+    "ContextStatistics": "hmmtk.train.contexts",
+    "LdaStatistics": "hmmtk.train.lda",
+    "MlltStatistics": "hmmtk.train.mllt",
+    "Counts": "hmmtk.train.statistics",
+    "Statistics": "hmmtk.train.statistics",
+    "StreamCounts": "hmmtk.train.statistics",
+    "UnadaptedStatistics": "hmmtk.train.unadapted",
 }
 
 Record = TypeVar("Record")
-
-
-class DamagedRecord(ValueError):
-    """A record's sizes or indices do not fit together."""
 
 
 def require(condition: object, what: str) -> None:

@@ -54,7 +54,7 @@ def _jitted(function: types.FunctionType, checked: bool) -> Any:
     """The function under numba, with every function that it calls replaced by its compiled form."""
     if function in INTRINSICS:
         return INTRINSICS[function]
-    scope = dict(function.__globals__)
+    scope = {**function.__globals__, "int": np.int64}  # In numba, int() would leave an int32 as it is.
     for name in function.__code__.co_names:
         called = scope[name].function if isinstance(scope.get(name), Kernel) else scope.get(name)
         called = getattr(called, "kernel_function", called)

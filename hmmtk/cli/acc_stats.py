@@ -1,0 +1,111 @@
+"""The tool acc-stats."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, job_option, threads_option, tool
+from hmmtk.cli.options import settings_options, transforms_option
+from hmmtk.errors import InputError
+from hmmtk.features.linear import Projection
+from hmmtk.features.store import share_of
+from hmmtk.graphs.decoding import load_decoding_graph
+from hmmtk.graphs.lattice import Lattice
+from hmmtk.io.records import load_record, save_record
+from hmmtk.io.tables import Table
+from hmmtk.io.text import read_table
+from hmmtk.models.model import load_model
+from hmmtk.train.accumulate import accumulate
+from hmmtk.train.criteria import DISCRIMINATIVE_LM_WEIGHT, Criterion, Judge
+from hmmtk.train.examples import open_training_set, spread_sample
+from hmmtk.train.extras import EXTRAS, Setup, accumulator_makers
+from hmmtk.train.statistics import load_statistics
+
+
+@tool(
+    "acc-stats 0.npz feats/train graphs.npz stats.npz",
+    "acc-stats --criterion mmi --competitors graph.npz --corrective model.npz feats/train graphs.npz stats.npz",
+)
+@click.option("--criterion", "name", type=click.Choice(["ml", "mmi"]), default=Criterion.name)
+@click.option("--competitors", type=PATH, metavar="GRAPH", help="The decoding graph, for criteria other than ml.")
+@click.option("--lattices", type=PATH, help="Take the competitors from these lattices, which that graph made.")
+@settings_options(
+    Criterion,
+    "rules",
+    overrides=True,
+    viterbi="Count the reference's best path alone, not all of them.",
+    lm_weight=f"What acoustic scores are divided by: 1 for ml, otherwise {DISCRIMINATIVE_LM_WEIGHT:g}.",
+    word_penalty="Taken off the score for each word.",
+    beam=f"Of the search for competitors ({Criterion.beam:g}). inf turns all pruning off.",
+    max_active=f"Of that search ({Criterion.max_active}).",
+    boost="Boosted MMI: taken off a competitor's score for each frame with the right unit.",
+    corrective="Learn only from utterances that are misrecognised.",
+    cancel="Take what reference and competitors both give a frame and state off both.",
+)
+@click.option(
+    "--also", multiple=True, metavar="NAME[:KEY=VALUE,...]", help=f"Gather other statistics too: {', '.join(EXTRAS)}."
+)
+@click.option("--projection", type=PATH, help="From est-lda: the features that `--also contexts` sums.")
+@click.option("--earlier", type=PATH, metavar="STATS", help="An earlier pass's statistics, where --also needs them.")
+@transforms_option
+@click.option("--utterances", type=PATH, help="Use only the utterances whose ids begin the lines of this file.")
+@click.option("--max-frames", type=click.IntRange(min=1), help="Use an even sample of about this many frames.")
+@job_option
+@threads_option
+@click.argument("model_path", metavar="MODEL", type=PATH)
+@click.argument("feats_dir", type=PATH)
+@click.argument("graphs", type=PATH)
+@click.argument("stats_out", type=PATH)
+def command(
+    name: str,
+    competitors: Path | None,
+    lattices: Path | None,
+    rules: dict[str, Any],
+    also: tuple[str, ...],
+    projection: Path | None,
+    earlier: Path | None,
+    transforms: Path | None,
+    utterances: Path | None,
+    max_frames: int | None,
+    job: tuple[int, int],
+    threads: int,
+    model_path: Path,
+    feats_dir: Path,
+    graphs: Path,
+    stats_out: Path,
+) -> None:
+    """Accumulate a criterion's statistics over transcribed speech. GRAPHS come from compile-graphs."""
+    if (name == "ml") != (competitors is None) or (lattices and not competitors):
+        raise click.UsageError("--competitors and --lattices go with a criterion other than ml, which needs the first")
+    criterion = Criterion(name, **{"lm_weight": 1.0 if name == "ml" else DISCRIMINATIVE_LM_WEIGHT, **rules})
+    model = load_model(model_path)
+    training = open_training_set(model, feats_dir, graphs, transforms)
+    decoding = load_decoding_graph(competitors, model) if competitors else None
+    table = Table(lattices, Lattice) if lattices else None
+    if table is not None:
+        table.require_structure(model.structure)
+    for other in (training.graphs, table):
+        if decoding and isinstance(other, Table) and other.words != list(decoding.words):
+            raise InputError(f"{other.paths[0]}: made with another lexicon than {competitors}; use the same for both")
+
+    features = training.features
+    names = training.transcribed(features.names)
+    if utterances:
+        wanted = read_table(utterances)
+        names = [name for name in names if name in wanted]
+    if max_frames:
+        names = spread_sample(names, features, max_frames / max(sum(map(features.frames, names)), 1))
+    sizes = [features.frames(name) + 1 for name in names]
+    new_projection = load_record(projection, Projection) if projection else None
+    setup = Setup(model, criterion, sum(sizes), new_projection, load_statistics([earlier], model) if earlier else None)
+    statistics = accumulate(
+        training,
+        share_of(names, names, sizes, *job),
+        lambda: Judge(model, criterion, decoding, table),
+        accumulator_makers(also, setup),
+        threads,
+    )
+    save_record(stats_out, statistics)
+    log.info(statistics.summary() + (f"; {statistics.errors} misrecognised" if decoding else ""))

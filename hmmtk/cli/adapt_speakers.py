@@ -1,0 +1,63 @@
+"""The tool adapt-speakers."""
+
+import threading
+from pathlib import Path
+
+import click
+import numpy as np
+
+from hmmtk import log
+from hmmtk.arrays import Ints
+from hmmtk.cli.common import PATH, job_option, threads_option, tool
+from hmmtk.cli.options import settings_options, transforms_option
+from hmmtk.features.linear import SpeakerTransforms
+from hmmtk.io.records import save_record
+from hmmtk.models.model import load_model
+from hmmtk.models.scores import FrameScores
+from hmmtk.search.trellis import Trellis
+from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, estimate_transforms
+from hmmtk.train.criteria import RETRIES, Criterion
+from hmmtk.train.examples import open_training_set
+
+
+@tool("adapt-speakers model.npz feats/train graphs.npz transforms.npz")
+@transforms_option
+@settings_options(AdaptationSettings, "settings", prior_frames="Frames' worth of belief that a speaker needs no transform.")
+@job_option
+@threads_option
+@click.argument("model_path", metavar="MODEL", type=PATH)
+@click.argument("feats_dir", type=PATH)
+@click.argument("graphs", type=PATH)
+@click.argument("transforms_out", type=PATH)
+def command(
+    transforms: Path | None,
+    settings: AdaptationSettings,
+    job: tuple[int, int],
+    threads: int,
+    model_path: Path,
+    feats_dir: Path,
+    graphs: Path,
+    transforms_out: Path,
+) -> None:
+    """Estimate a CMLLR transform for each speaker of transcribed speech, improving on --transforms if given."""
+    model = load_model(model_path)
+    training, own = open_training_set(model, feats_dir, graphs, transforms), threading.local()
+    features, search = training.features, Criterion().search(reference=True)
+
+    def align(name: str, scores: FrameScores) -> Ints | None:
+        own.trellis = trellis = getattr(own, "trellis", None) or Trellis()
+        source = features.source_name(name)
+        if source not in training.graphs:
+            return None
+        if not trellis.search(training.graphs[source], scores, model.transition_scores, search, retries=RETRIES):
+            return None
+        distributions = trellis.best_path().distribution
+        return distributions[distributions >= 0]
+
+    # Only a sample of each speaker is used, so speakers are about equal work.
+    speakers = set(sorted({features.speaker(name) for name in features.names})[job[0] - 1 :: job[1]])
+    names = [name for name in features.names if features.speaker(name) in speakers]
+    found = estimate_transforms(AdaptedSpeech(model, features, training.transforms), names, align, settings, threads)
+    matrices = np.array(list(found.values())).reshape(len(found), model.dims, model.dims + 1)
+    save_record(transforms_out, SpeakerTransforms(tuple(found), matrices))
+    log.info(f"transforms for {len(found)} speakers")

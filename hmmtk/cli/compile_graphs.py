@@ -1,0 +1,39 @@
+"""The tool compile-graphs."""
+
+from pathlib import Path
+
+import click
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, job_option, tool
+from hmmtk.features.store import share_of
+from hmmtk.graphs.compile import sentence_graphs, word_numbers
+from hmmtk.graphs.graph import Graph
+from hmmtk.graphs.pronounce import make_vocabulary
+from hmmtk.io.lexicon import read_lexicon
+from hmmtk.io.tables import write_table
+from hmmtk.io.text import read_table, read_transcripts
+from hmmtk.models.model import load_model
+
+
+@tool("compile-graphs 0.npz lexicon.txt data/train/text graphs.npz")
+@click.option("--variants", type=PATH, metavar="UTT2VARIANT", help="Which of the model's variants each utterance has.")
+@job_option
+@click.argument("model_path", metavar="MODEL", type=PATH)
+@click.argument("lexicon_path", metavar="LEXICON", type=PATH)
+@click.argument("text", type=PATH)
+@click.argument("graphs_out", type=PATH)
+def command(
+    variants: Path | None, job: tuple[int, int], model_path: Path, lexicon_path: Path, text: Path, graphs_out: Path
+) -> None:
+    """Compile each transcript into its training graph.
+
+    The graphs serve every model with the same topology and tree, so training compiles them once. Tools that read
+    them also take a directory of several jobs' files.
+    """
+    model, lexicon, transcripts = load_model(model_path), read_lexicon(lexicon_path), read_transcripts(text)
+    vocabulary, names = make_vocabulary(model, lexicon), sorted(transcripts)
+    names = share_of(names, names, [len(transcripts[name]) + 1 for name in names], *job)
+    numbers = word_numbers({name: transcripts[name] for name in names}, lexicon, vocabulary, text)
+    graphs = sentence_graphs(model, vocabulary, numbers, read_table(variants) if variants else None)
+    log.info(f"{write_table(graphs_out, Graph, graphs, structure=model.structure, words=vocabulary.words)} graphs")

@@ -1,0 +1,82 @@
+"""The tool est-ml."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, tool
+from hmmtk.cli.options import curve_option, most_skipped_option, settings_options, statistics_arguments
+from hmmtk.io.records import save_record
+from hmmtk.models.model import load_model
+from hmmtk.train.curve import extend_curve
+from hmmtk.train.mixing import MixingSettings, resized
+from hmmtk.train.ml import MlSettings, reestimated
+from hmmtk.train.statistics import load_statistics, require_enough_aligned
+
+
+@tool("est-ml 0.npz stats.npz 1.npz", "est-ml --mix --gaussians 1000 5.npz stats.1.npz stats.2.npz 6.npz")
+@settings_options(
+    MlSettings,
+    "settings",
+    min_count="A state or Gaussian with no more frames than this keeps its parameters.",
+    transition_floor="The least transition probability.",
+    weight_floor="The least mixture weight or discrete probability.",
+    variance_floor="The least variance, as a share of that of all the data.",
+    variance_prior="Frames of the average variance that are mixed into each Gaussian's.",
+    tie_variances="Give the Gaussians of each mixture or codebook one variance.",
+)
+@click.option("--mix", is_flag=True, help="Then merge and split Gaussians, a step towards the mixtures' final sizes.")
+@settings_options(
+    MixingSettings,
+    "mixing",
+    gaussians="The final number of Gaussians; 0 follows the amount of data.",
+    size="Multiplies the number that follows the data.",
+    growth="The most that one step multiplies the number by.",
+    power="A distribution's share of them goes with this power of its frames.",
+    frames_per_gaussian="The fewest that a distribution's Gaussians may have on average.",
+)
+@most_skipped_option
+@curve_option
+@click.argument("model_path", metavar="MODEL", type=PATH)
+@statistics_arguments
+@click.argument("model_out", type=PATH)
+def command(
+    settings: MlSettings,
+    mix: bool,
+    mixing: MixingSettings,
+    most_skipped: float,
+    curve: Path | None,
+    model_path: Path,
+    stats: tuple[Path, ...],
+    model_out: Path,
+) -> None:
+    """Re-estimate a model by maximum likelihood from the sum of some statistics files or directories.
+
+    Statistics from `acc-stats --also mllt` also rotate the features. Those from `--also unadapted` also make the
+    model speaker-adaptive, by giving it distributions for a first pass.
+    """
+    model = load_model(model_path)
+    statistics = load_statistics(stats, model)
+    require_enough_aligned(statistics, most_skipped, stats[0])
+    counts = statistics.likelihood_counts
+    model = reestimated(model, counts, settings)
+    if mix:
+        streams = [
+            resized(stream, own.weights, statistics.frames, mixing) if stream.is_continuous else stream
+            for stream, own in zip(model.streams, counts.streams, strict=True)
+        ]
+        model = replace(model, streams=tuple(streams))
+    if statistics.extras:
+        from hmmtk.train.mllt import MlltStatistics, rotated
+        from hmmtk.train.unadapted import UnadaptedStatistics, with_unadapted_streams
+
+        if unadapted := statistics.find(UnadaptedStatistics):
+            model = with_unadapted_streams(model, unadapted, settings)
+        if scatter := statistics.find(MlltStatistics):
+            model, gain = rotated(model, scatter)
+            log.info(f"MLLT gains {gain:.4f} per frame")
+    save_record(model_out, model)
+    extend_curve(curve, statistics)
+    log.info(f"{statistics.summary()}; {sum(len(stream.means) for stream in model.streams)} components")

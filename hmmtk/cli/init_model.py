@@ -1,0 +1,37 @@
+"""The tool init-model."""
+
+from pathlib import Path
+
+import click
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, tool
+from hmmtk.features.store import open_features
+from hmmtk.features.vq import Codebooks
+from hmmtk.io.lexicon import read_lexicon
+from hmmtk.io.records import load_record, save_record
+from hmmtk.models.initialise import Kind, flat_start
+from hmmtk.models.topology_spec import read_topology_spec
+
+
+@tool(
+    "init-model lexicon.txt feats/train 0.npz",
+    "init-model --topology words.yaml --kind discrete --codebooks codebooks.npz lexicon.txt feats/train 0.npz",
+)
+@click.option("--topology", type=PATH, metavar="YAML", help="Without it, three states a phone and five for silence.")
+@click.option("--kind", type=click.Choice(["continuous", "semicontinuous", "discrete"]), default="continuous")
+@click.option("--codebooks", type=PATH, help="From vq-train, for the discrete and semi-continuous kinds.")
+@click.option("--top-k", type=click.IntRange(min=0), default=3, help="Gaussians that a semi-continuous frame uses.")
+@click.argument("lexicon", type=PATH)
+@click.argument("feats_dir", type=PATH)
+@click.argument("model_out", type=PATH)
+def command(
+    topology: Path | None, kind: Kind, codebooks: Path | None, top_k: int, lexicon: Path, feats_dir: Path, model_out: Path
+) -> None:
+    """Make a flat-start model for the units of a lexicon."""
+    if (kind == "continuous") != (codebooks is None):
+        raise click.UsageError("--codebooks goes with --kind discrete or semicontinuous, and they need it")
+    books = load_record(codebooks, Codebooks) if codebooks else None
+    model = flat_start(read_topology_spec(topology), read_lexicon(lexicon), open_features(feats_dir), kind, books, top_k)
+    save_record(model_out, model)
+    log.info(f"{len(model.topology.units)} units with {model.distribution_count} {kind} distributions")

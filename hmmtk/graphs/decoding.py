@@ -1,0 +1,73 @@
+"""What a recogniser searches: a graph of the words' HMMs, and a language model that is consulted at word ends.
+
+The n-grams are not compiled into the graph, so its size depends on the lexicon alone and back-off is exact.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hmmtk import log
+from hmmtk.errors import InputError
+from hmmtk.graphs.graph import Graph, word_loop
+from hmmtk.io.records import load_record, require, require_within
+from hmmtk.models.model import Model
+
+
+@dataclass(frozen=True)
+class DecodingGraph:
+    structure: str  # Model.structure
+    words: tuple[str, ...]
+    graph: Graph
+    language: Graph | None = None
+
+    def check(self) -> None:
+        require_within(self.graph.word, -1, len(self.words), "words")
+        require(not self.graph.has_null_cycle, "a cycle of null arcs")
+
+
+def load_decoding_graph(path: Path, model: Model) -> DecodingGraph:
+    decoding = load_record(path, DecodingGraph)
+    if decoding.structure != model.structure:
+        raise InputError(f"{path}: made for a model with another topology or tree; run make-graph for this model")
+    return decoding
+
+
+def build_decoding_graph(
+    model: Model, lexicon_path: Path, lm_path: Path | None = None, grammar_path: Path | None = None
+) -> DecodingGraph:
+    """With neither an ARPA model nor a grammar, any word may follow any other with equal probability."""
+    # Imported here so that decoding with a finished graph does not load the compiler.
+    from hmmtk.graphs.compile import compile_graphs, require_no_null_cycle, word_numbers
+    from hmmtk.graphs.grammar import read_grammar
+    from hmmtk.graphs.ngram import ngram_graph, shared_vocabulary, unigram_scores
+    from hmmtk.graphs.optimise import push_weights
+    from hmmtk.graphs.pronounce import make_vocabulary
+    from hmmtk.io.arpa import read_arpa
+    from hmmtk.io.lexicon import read_lexicon
+
+    lexicon = read_lexicon(lexicon_path)
+    vocabulary = make_vocabulary(model, lexicon)
+    words, language, estimates = vocabulary.words, None, None
+    if grammar_path:
+        allowed, tokens = read_grammar(grammar_path)
+        if missing := [token for token in tokens[1:] if lexicon.find(token) is None]:
+            raise InputError(f"{grammar_path}: {lexicon_path} lacks {', '.join(missing[:10])}; add them, or use g2p-apply")
+        numbers = np.array([*word_numbers({"": tokens}, lexicon, vocabulary, grammar_path)[""], -1], np.int32)
+        allowed = replace(allowed, word=numbers[allowed.word])
+    elif lm_path:
+        ngrams = read_arpa(lm_path)
+        shared = shared_vocabulary(words, ngrams)
+        log.info(str(shared))
+        if not shared.words:
+            raise InputError(f"{lm_path}: none of its words is in {lexicon_path}; use a model of the same language")
+        known = vocabulary.numbers()
+        allowed = word_loop([known[word] for word in shared.words])
+        language, estimates = ngram_graph(ngrams, words), unigram_scores(ngrams, words)
+    else:
+        allowed = word_loop(np.arange(1, len(words)))
+        allowed = replace(allowed, weight=allowed.weight - np.float32(np.log(len(words))))
+    (graph,) = compile_graphs(model, vocabulary, [allowed], minimise=True)
+    require_no_null_cycle(graph)
+    return DecodingGraph(model.structure, words, push_weights(graph, estimates), language)

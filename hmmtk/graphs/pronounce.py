@@ -1,0 +1,97 @@
+"""The compiler's first stage: words become phones, with alternative pronunciations and optional silence."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmtk.arrays import Floats, Ints, expand_ranges, offsets_of
+from hmmtk.errors import InputError
+from hmmtk.graphs.batch import Batch, arcs_of, joined
+from hmmtk.graphs.graph import SILENCE_WORD
+from hmmtk.io.lexicon import Lexicon
+from hmmtk.models.model import Model
+from hmmtk.models.topology import SILENCE
+from hmmtk.models.tree import FINAL, INITIAL, POSITIONS
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """A lexicon in numbers. A phone is unit * POSITIONS + word position."""
+
+    words: tuple[str, ...]  # Word 0 is silence.
+    first_pronunciation: Ints  # (words + 1,)
+    weights: Floats  # (pronunciations,)
+    first_phone: Ints  # (pronunciations + 1,)
+    phones: Ints
+
+    def numbers(self) -> dict[str, int]:
+        return {word: number for number, word in enumerate(self.words)}
+
+
+def units_of(phones: Sequence[str], whole_words: bool) -> tuple[str, ...]:
+    return ("_".join(phones),) if whole_words else tuple(phones)
+
+
+def make_vocabulary(model: Model, lexicon: Lexicon, words: Sequence[str] | None = None) -> Vocabulary:
+    """words: those wanted, silence first; by default the whole lexicon in sorted order."""
+    words = words or (SILENCE, *sorted(word for word in lexicon.entries if word != SILENCE))
+    unit_numbers = {unit: number * POSITIONS for number, unit in enumerate(model.topology.units)}
+    counts, weights, lengths, phones = [0], [], [], []
+    for word in words[1:]:
+        counts.append(len(lexicon.entries[word]))
+        for pronunciation in lexicon.entries[word]:
+            units = units_of(pronunciation.phones, model.whole_words)
+            try:
+                phones += [unit_numbers[unit] for unit in units]
+            except KeyError as unit:
+                raise InputError(
+                    f"lexicon, word {word}: the model has no unit {unit}; spell the word with the model's units "
+                    "(show-info lists them), or train with this lexicon"
+                ) from None
+            weights.append(math.log(max(pronunciation.probability, 1e-30)))
+            lengths.append(len(units))
+    first_phone, labels = offsets_of(np.array(lengths, int)), np.array(phones, np.int64)
+    if model.tree.asks_position:
+        labels[first_phone[:-1]] |= INITIAL
+        labels[first_phone[1:] - 1] |= FINAL
+    return Vocabulary(tuple(words), offsets_of(np.array(counts)), np.array(weights), first_phone, labels)
+
+
+def pronounce(words: Batch, vocabulary: Vocabulary, silence_probability: float) -> Batch:
+    """The words that leave a node share their first phones. Each word's arc comes after its last phone.
+
+    Every node that a word's arc enters is entered by words' arcs alone, which is what lets lattices be traced.
+    """
+    count, given = len(words.final), words.arcs
+    nodes, graphs = np.arange(count), np.arange(len(words.starts))
+    before_pause, after_pause, starts = count + nodes, 2 * count + nodes, 3 * count + graphs
+    owners = [words.owner, words.owner, words.owner, graphs]
+    wordless, given = given[given.word <= SILENCE_WORD], given[given.word > SILENCE_WORD]
+    parts = [arcs_of(wordless.source, wordless.destination, word=SILENCE_WORD, weight=wordless.weight)]
+
+    first = vocabulary.first_pronunciation
+    arc, pronunciation = expand_ranges(first[given.word], first[given.word + 1] - first[given.word])
+    tip, total = given.source[arc].astype(np.int64), 3 * count + len(graphs)
+    at, end = vocabulary.first_phone[pronunciation], vocabulary.first_phone[pronunciation + 1]
+    label_count = int(vocabulary.phones.max(initial=0)) + 1
+    rows = np.arange(len(arc))
+    while len(rows):
+        keys, one, branch = np.unique(tip[rows] * label_count + vocabulary.phones[at[rows]], True, True)
+        parts.append(arcs_of(keys // label_count, total + np.arange(len(keys)), keys % label_count))
+        owners.append(words.owner[given.source[arc[rows[one]]]])
+        tip[rows] = total + branch
+        total += len(keys)
+        at[rows] += 1
+        rows = rows[at[rows] < end[rows]]
+
+    source, destination = np.append(tip, starts), np.append(given.destination[arc], words.starts)
+    word = np.append(given.word[arc], np.full(len(graphs), SILENCE_WORD))
+    weight = np.append(given.weight[arc] + vocabulary.weights[pronunciation], np.zeros(len(graphs)))
+    parts.append(arcs_of(source, destination, word=word, weight=weight + math.log1p(-silence_probability)))
+    if silence_probability:
+        parts.append(arcs_of(source, count + destination, word=word, weight=weight + math.log(silence_probability)))
+        parts += [arcs_of(before_pause, after_pause, label=0), arcs_of(after_pause, nodes, word=SILENCE_WORD)]
+    final = np.append(words.final, np.full(total - count, -np.inf, np.float32))
+    return Batch(joined(parts), final, np.concatenate(owners), starts)

@@ -1,0 +1,466 @@
+"""The one trellis: a graph unrolled over frames, under a beam (Jelinek 1994; Normandin 1991, 3.4).
+
+A token is a node of the graph at a frame, with a language-model history. It points to its best predecessor, which
+gives Viterbi decoding. Links, when they are recorded, are the other ways into it: those that end words give a
+lattice, and all of them give forward-backward. Links are recorded in topological order.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmtk.kernels.mixtures import Mixtures, Scorer, frame_score, open_frame
+from hmmtk.kernels.runtime import F32, F64, I32, I64, inline, kernel
+from hmmtk.kernels.topology import IndexedGraph
+
+NO_LINKS, WORD_LINKS, ALL_LINKS = 0, 1, 2
+TOKENS, LINKS, ACTIVE, FRAME, SHALLOWEST, DEEPEST = 0, 1, 2, 3, 4, 5  # Elements of Workspace.counts.
+BINS = 256
+BEAM_SLACK = 0.5  # How far past the beam that the cap on tokens implies the next frame's tokens are still made.
+MAX_BACKOFFS = 64
+
+
+@dataclass(frozen=True)
+class Rules:
+    transition_scores: F64  # Scaled like the acoustics. The last is 0, for arcs with no transition.
+    acoustic_scale: float
+    word_penalty: float
+    beam: float
+    max_active: int
+    history_beam: float  # Among the tokens of one node.
+    links: int
+
+
+@dataclass(frozen=True)
+class Workspace:
+    node: I32  # (room for tokens,), as are the next eight
+    history: I32
+    frame: I32  # Frames emitted so far.
+    previous: I32
+    arc: I32
+    score: F64
+    priority: F32  # Score plus look-ahead.
+    sibling: I32  # The next token of the same node and frame.
+    queued: I32  # The next token of the same null depth and frame.
+    link_source: I32  # (room for links,), as are the next four
+    link_destination: I32
+    link_arc: I32
+    link_score: F64
+    link_language: F32
+    newest: I32  # (nodes,) the head of each node's siblings; -1 between frames
+    queue: I32  # (nodes,) the head of each depth's queue; -1 between frames
+    histogram: I32
+    counts: I64  # Tokens from counts[ACTIVE] on belong to the last frame.
+
+
+@inline
+def follow_word(language: IndexedGraph, history: int, word: int) -> tuple[float, int]:
+    """A word's log probability and the next history. Back-off arcs are taken only where the word has no arc."""
+    score = 0.0
+    for _ in range(MAX_BACKOFFS):
+        first, end = int(language.first_arc[history]), int(language.first_arc[history + 1])
+        low, high = first, end
+        while low < high:
+            middle = (low + high) >> 1
+            if language.word[middle] < word:
+                low = middle + 1
+            else:
+                high = middle
+        if low < end and language.word[low] == word:
+            return score + language.weight[low], int(language.destination[low])
+        if first == end or language.word[first] >= 0:
+            break
+        score += language.weight[first]
+        history = int(language.destination[first])
+    return -np.inf, history
+
+
+@inline
+def _offer(
+    graph: IndexedGraph, rules: Rules, work: Workspace, source: int, arc: int, node: int, history: int, score: float
+) -> int:
+    """Let a path into this frame's token for a node and history. Returns the token, or -1 if the path is dropped."""
+    token, rival = int(work.newest[node]), -np.inf
+    while token >= 0 and work.history[token] != history:
+        rival = max(rival, work.score[token])
+        token = int(work.sibling[token])
+    if token < 0:
+        if score < rival - rules.history_beam:
+            return -1
+        token = work.counts[TOKENS]
+        work.counts[TOKENS] = token + 1
+        work.node[token], work.history[token], work.frame[token] = node, history, work.counts[FRAME]
+        work.sibling[token] = work.newest[node]
+        work.newest[node] = token
+        if graph.first_null[node] < graph.first_arc[node + 1]:
+            depth = graph.null_depth[node]
+            work.queued[token] = work.queue[depth]
+            work.queue[depth] = token
+            work.counts[SHALLOWEST] = min(work.counts[SHALLOWEST], depth)
+            work.counts[DEEPEST] = max(work.counts[DEEPEST], depth)
+    elif score <= work.score[token]:
+        return token
+    work.score[token], work.previous[token], work.arc[token] = score, source, arc
+    work.priority[token] = score + graph.lookahead[node] - work.score[work.counts[ACTIVE]]
+    return token
+
+
+@inline
+def _link(work: Workspace, source: int, destination: int, arc: int, score: float, language: float) -> None:
+    link = work.counts[LINKS]
+    work.counts[LINKS] = link + 1
+    work.link_source[link], work.link_destination[link], work.link_arc[link] = source, destination, arc
+    work.link_score[link], work.link_language[link] = score, language
+
+
+@inline
+def _has_room(work: Workspace, arcs: int) -> bool:
+    return work.counts[TOKENS] + arcs < len(work.node) and work.counts[LINKS] + arcs < len(work.link_arc)
+
+
+def _follow_null_arcs(
+    graph: IndexedGraph, language: IndexedGraph, rules: Rules, work: Workspace, cutoff: float, room: bool
+) -> bool:
+    """Extend the new frame's tokens, shallowest first. Empties the queues even when the room runs out."""
+    depth = work.counts[SHALLOWEST]
+    while depth <= work.counts[DEEPEST]:
+        token = work.queue[depth]
+        work.queue[depth] = -1
+        while token >= 0:
+            node, score = work.node[token], work.score[token]
+            first, end = graph.first_null[node], graph.first_arc[node + 1]
+            room = room and _has_room(work, end - first)
+            if room and score + graph.lookahead[node] >= cutoff:
+                asked, word_score, word_history = 0, 0.0, 0
+                for arc in range(first, end):
+                    step = graph.weight[arc] + rules.transition_scores[graph.transition[arc]]
+                    word, history, language_score = graph.word[arc], int(work.history[token]), 0.0
+                    if word > 0:
+                        step -= rules.word_penalty
+                        if len(language.destination):
+                            if word != asked:
+                                asked = word
+                                word_score, word_history = follow_word(language, history, word)
+                            language_score, history = word_score, word_history
+                            step += language_score
+                    target = graph.destination[arc]
+                    if score + step + graph.lookahead[target] > cutoff:
+                        reached = _offer(graph, rules, work, token, arc, target, history, score + step)
+                        if reached >= 0 and (rules.links == ALL_LINKS or (rules.links == WORD_LINKS and word >= 0)):
+                            _link(work, token, reached, arc, step, language_score)
+            token = work.queued[token]
+        depth += 1
+    work.counts[SHALLOWEST], work.counts[DEEPEST] = len(work.queue), -1
+    return room
+
+
+def _close_frame(rules: Rules, work: Workspace, first: int) -> None:
+    """Forget which nodes have tokens, and give up histories that are far behind another at their node."""
+    for token in range(first, work.counts[TOKENS]):
+        head = work.newest[work.node[token]]
+        work.newest[work.node[token]] = -1
+        if head >= 0 and work.sibling[head] >= 0:
+            best, other = -np.inf, head
+            while other >= 0:
+                best = max(best, work.score[other])
+                other = work.sibling[other]
+            while head >= 0:
+                if work.score[head] < best - rules.history_beam:
+                    work.priority[head] = -np.inf
+                head = work.sibling[head]
+
+
+def _narrowed_beam(rules: Rules, work: Workspace, best: float) -> float:
+    """The beam, or a narrower one that about max_active tokens are in."""
+    first, end = work.counts[ACTIVE], work.counts[TOKENS]
+    if end - first <= rules.max_active:
+        return rules.beam
+    span = rules.beam
+    if span > 1e3:
+        span = 1e-3
+        for token in range(first, end):
+            if work.priority[token] > -np.inf:
+                span = max(span, min(rules.beam, 1.001 * (best - work.priority[token])))
+    for index in range(BINS):
+        work.histogram[index] = 0
+    for token in range(first, end):
+        place = (best - work.priority[token]) * (BINS / span)
+        if place < BINS:
+            work.histogram[max(int(place), 0)] += 1
+    kept = 0
+    for index in range(BINS):
+        kept += work.histogram[index]
+        if kept > rules.max_active:
+            return max(index, 1) * span / BINS
+    return rules.beam
+
+
+@kernel
+def begin(graph: IndexedGraph, language: IndexedGraph, rules: Rules, work: Workspace) -> int:
+    """Make the tokens that precede the first frame. Returns 0 if the workspace is too small."""
+    work.counts[TOKENS], work.counts[LINKS], work.counts[ACTIVE], work.counts[FRAME] = 0, 0, 0, 0
+    work.counts[SHALLOWEST], work.counts[DEEPEST] = len(work.queue), -1
+    _offer(graph, rules, work, -1, -1, 0, 0, 0.0)
+    room = _follow_null_arcs(graph, language, rules, work, -np.inf, True)
+    _close_frame(rules, work, 0)
+    return int(room)
+
+
+@kernel
+def advance(
+    graph: IndexedGraph,
+    language: IndexedGraph,
+    rules: Rules,
+    work: Workspace,
+    model: Mixtures,
+    scorer: Scorer,
+    start: int,
+    stop: int,
+) -> int:
+    """Consume the scorer's frames from start on. Returns stop, or the frame for which the workspace is too small."""
+    for frame in range(start, stop):
+        first, end, links = work.counts[ACTIVE], work.counts[TOKENS], work.counts[LINKS]
+        leader, best = -1, -np.inf
+        for token in range(first, end):
+            if work.priority[token] > best and graph.first_arc[work.node[token]] < graph.first_null[work.node[token]]:
+                leader, best = token, work.priority[token]
+        work.counts[FRAME] += 1
+        if leader < 0:
+            work.counts[ACTIVE] = end
+            continue
+        beam = _narrowed_beam(rules, work, best)
+        bar, next_beam, cutoff, room = best - beam, min(rules.beam, beam + BEAM_SLACK), -np.inf, True
+        lane = open_frame(model, scorer, frame)
+        for turn in range(first - 1, end):  # The leader goes first, which tightens the cutoff at once.
+            token = leader if turn < first else turn
+            if work.priority[token] < bar or turn == leader:
+                continue
+            node, score, history = work.node[token], work.score[token], work.history[token]
+            first_arc, end_arc = graph.first_arc[node], graph.first_null[node]
+            if not _has_room(work, end_arc - first_arc):
+                room = False
+                break
+            for arc in range(first_arc, end_arc):
+                step = rules.acoustic_scale * frame_score(model, scorer, graph.distribution[arc], lane)
+                step += graph.weight[arc] + rules.transition_scores[graph.transition[arc]]
+                target = graph.destination[arc]
+                priority = score + step + graph.lookahead[target]
+                if priority > cutoff:
+                    cutoff = max(cutoff, priority - next_beam)
+                    reached = _offer(graph, rules, work, token, arc, target, history, score + step)
+                    if rules.links == ALL_LINKS and reached >= 0:
+                        _link(work, token, reached, arc, step, 0.0)
+        room = _follow_null_arcs(graph, language, rules, work, cutoff, room)
+        _close_frame(rules, work, end)
+        if not room:
+            work.counts[TOKENS], work.counts[LINKS] = end, links
+            work.counts[FRAME] -= 1
+            return frame
+        work.counts[ACTIVE] = end
+    return stop
+
+
+@kernel
+def finish(graph: IndexedGraph, language: IndexedGraph, rules: Rules, work: Workspace, anywhere: bool) -> int:
+    """Join the final tokens, or all of the last frame's, in one last token. Returns it, or -1 if there is none.
+
+    Needs room for a token and for a link from each.
+    """
+    last, best = work.counts[TOKENS], -np.inf
+    for token in range(work.counts[ACTIVE], last):
+        node = work.node[token]
+        language_score = language.final[work.history[token]] if len(language.destination) and not anywhere else 0.0
+        step = graph.lookahead[node] if anywhere else graph.final[node] + language_score
+        if work.score[token] + step > -np.inf and rules.links != NO_LINKS:
+            _link(work, token, last, -1, step, language_score)
+        if work.score[token] + step > best:
+            best = work.score[token] + step
+            work.previous[last] = token
+    if best == -np.inf:
+        return -1
+    work.score[last], work.arc[last], work.frame[last] = best, -1, work.counts[FRAME]
+    return last
+
+
+@kernel
+def trace_back(work: Workspace, token: int, path: I32) -> int:
+    """Write a token's chain of predecessors at the end of path, itself last. Returns where the chain begins."""
+    at = len(path)
+    while token >= 0:
+        at -= 1
+        path[at] = token
+        token = int(work.previous[token])
+    return at
+
+
+@inline
+def _keep_chain(work: Workspace, token: int) -> None:
+    while token >= 0 and work.queued[token] < 0:
+        work.queued[token] = 0
+        token = int(work.previous[token])
+
+
+@kernel
+def collect_garbage(work: Workspace) -> None:
+    """Drop the tokens and links that no longer lead to the last frame, and renumber the rest."""
+    renumbered, tokens, active = work.queued, work.counts[TOKENS], work.counts[ACTIVE]
+    for token in range(tokens):
+        renumbered[token] = -1
+    for token in range(active, tokens):
+        _keep_chain(work, token)
+    for link in range(work.counts[LINKS] - 1, -1, -1):
+        if renumbered[work.link_destination[link]] >= 0:
+            _keep_chain(work, int(work.link_source[link]))
+    kept = 0
+    for token in range(tokens):
+        if renumbered[token] >= 0:
+            renumbered[token] = kept
+            work.node[kept], work.history[kept] = work.node[token], work.history[token]
+            work.frame[kept], work.previous[kept] = work.frame[token], work.previous[token]
+            work.arc[kept], work.score[kept] = work.arc[token], work.score[token]
+            work.priority[kept] = work.priority[token]
+            kept += 1
+    for token in range(kept):
+        if work.previous[token] >= 0:
+            work.previous[token] = renumbered[work.previous[token]]
+    work.counts[TOKENS], work.counts[ACTIVE] = kept, kept - (tokens - active)
+    links = work.counts[LINKS]
+    work.counts[LINKS] = 0
+    for link in range(links):
+        destination = renumbered[work.link_destination[link]]
+        if destination >= 0:
+            source, arc = renumbered[work.link_source[link]], work.link_arc[link]
+            _link(work, source, destination, arc, work.link_score[link], work.link_language[link])
+
+
+@kernel
+def prune_links(
+    graph: IndexedGraph, rules: Rules, work: Workspace, last: int, beam: float, ahead: F64, kept: I32, origins: I32
+) -> int:
+    """Find the links on paths within a beam of the best, and number the tokens that they join, in work.queued.
+
+    A word link stands for the whole best path from the end of the word before: that token is its origin.
+    Fills kept and origins from the back and returns where they begin. ahead: (tokens,) workspace.
+    """
+    for token in range(last):
+        ahead[token] = -np.inf
+        work.queued[token] = -1
+    ahead[last], work.queued[last] = 0.0, -1
+    bar, at = work.score[last] - beam - 1e-6, len(kept)
+    for link in range(work.counts[LINKS] - 1, -1, -1):
+        source = work.link_source[link]
+        through = work.score[source] + work.link_score[link] + ahead[work.link_destination[link]]
+        if through > bar:
+            if rules.links == WORD_LINKS:
+                while work.previous[source] >= 0 and graph.word[work.arc[source]] < 0:
+                    source = work.previous[source]
+            ahead[source] = max(ahead[source], through - work.score[source])
+            at -= 1
+            kept[at], origins[at] = link, source
+    count = 0
+    for index in range(at, len(kept)):
+        if work.queued[origins[index]] < 0:
+            work.queued[origins[index]] = count
+            count += 1
+    work.queued[last] = count
+    return at
+
+
+@kernel
+def trace_links(
+    graph: IndexedGraph,
+    rules: Rules,
+    work: Workspace,
+    kept: I32,
+    origins: I32,
+    weights: F64,
+    transitions: F64,
+    run_counts: I32,
+    run_distributions: I32,
+    run_lengths: I32,
+) -> int:
+    """Total each kept link's graph weights and transition scores, and list its distributions as runs, last first.
+
+    Returns the number of runs, or -1 if there is no room for them.
+    """
+    runs = 0
+    for index in range(len(kept) - 1, -1, -1):
+        link, first_run = kept[index], runs
+        token, arc = work.link_source[link], work.link_arc[link]
+        weight, transition = 0.0, 0.0
+        while True:
+            if arc < 0:
+                weight += work.link_score[link] - work.link_language[link]
+            else:
+                weight += graph.weight[arc]
+                transition += rules.transition_scores[graph.transition[arc]]
+                if graph.distribution[arc] >= 0:
+                    if runs == first_run or run_distributions[runs - 1] != graph.distribution[arc]:
+                        if runs == len(run_lengths):
+                            return -1
+                        run_distributions[runs], run_lengths[runs] = graph.distribution[arc], 0
+                        runs += 1
+                    run_lengths[runs - 1] += 1
+            if token == origins[index]:
+                break
+            token, arc = work.previous[token], work.arc[token]
+        weights[index], transitions[index], run_counts[index] = weight, transition, runs - first_run
+    return runs
+
+
+@inline
+def _log_add(a: float, b: float) -> float:
+    high, low = max(a, b), min(a, b)
+    return high + math.log1p(math.exp(low - high)) if low > high - 37.0 else high
+
+
+@kernel
+def forward_backward(source: I32, destination: I32, score: F64, summed: bool, forward: F64, backward: F64) -> None:
+    """The log total, or best, score of the paths from node 0 to each node and from each to the last.
+
+    The links into a node must all precede the links out of it.
+    """
+    for node in range(len(forward)):
+        forward[node], backward[node] = -np.inf, -np.inf
+    forward[0], backward[len(backward) - 1] = 0.0, 0.0
+    for link in range(len(source)):
+        old, new = forward[destination[link]], forward[source[link]] + score[link]
+        forward[destination[link]] = _log_add(old, new) if summed else max(old, new)
+    for link in range(len(source) - 1, -1, -1):
+        old, new = backward[source[link]], backward[destination[link]] + score[link]
+        backward[source[link]] = _log_add(old, new) if summed else max(old, new)
+
+
+@kernel
+def expected_gains(source: I32, destination: I32, posterior: F64, gain: F64, mass: F64, sides: F64, out: F64) -> None:
+    """For each link, the mean total gain of the paths through it. mass: (nodes,) and sides: (2 * nodes,) zeros."""
+    nodes = len(mass)
+    for link in range(len(source)):
+        mass[source[link]] += posterior[link]
+    mass[nodes - 1] = 1.0
+    for link in range(len(source)):
+        if mass[destination[link]] > 0:
+            sides[destination[link]] += posterior[link] / mass[destination[link]] * (sides[source[link]] + gain[link])
+    for link in range(len(source) - 1, -1, -1):
+        after = sides[nodes + destination[link]] + gain[link]
+        if mass[source[link]] > 0:
+            sides[nodes + source[link]] += posterior[link] / mass[source[link]] * after
+        out[link] = sides[source[link]] + after
+
+
+@kernel
+def viterbi_links(source: I32, destination: I32, score: F64, best: F64, way_in: I32, path: I32) -> int:
+    """Write the best path's links at the end of path: (nodes,). Returns where they begin."""
+    for node in range(len(best)):
+        best[node], way_in[node] = -np.inf, -1
+    best[0] = 0.0
+    for link in range(len(source)):
+        if best[source[link]] + score[link] > best[destination[link]]:
+            best[destination[link]], way_in[destination[link]] = best[source[link]] + score[link], link
+    at, link = len(path), np.int64(way_in[len(best) - 1])
+    while link >= 0:
+        at -= 1
+        path[at] = link
+        link = int(way_in[source[link]])
+    return at

@@ -1,0 +1,57 @@
+"""Choosing the language weight and word penalty on lattices."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmtk.arrays import Floats
+from hmmtk.graphs.lattice import Lattice
+from hmmtk.search.edit_distance import edit_distance
+from hmmtk.search.paths import best_links
+
+# Around the weights that made the lattices: multiples of its language weight, and additions to its penalty.
+WEIGHT_FACTORS = 1.15 ** np.arange(-7, 8)
+PENALTY_STEPS = np.array([-2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4])
+
+
+@dataclass(frozen=True)
+class Tuned:
+    lm_weight: float
+    word_penalty: float
+    errors: int
+    words: int
+
+
+def best_words(lattice: Lattice, lm_weight: float, word_penalty: float) -> list[int]:
+    scores = lattice.scores(lm_weight, word_penalty)
+    words = lattice.word[best_links(lattice.source, lattice.destination, scores, lattice.node_count)]
+    return words[words > 0].tolist()
+
+
+def smoothed(errors: Floats) -> Floats:
+    """Each point of the grid averaged with its neighbours, so that a small dev set's accidents do not decide."""
+    for _ in range(2):
+        padded = np.pad(errors, ((1, 1), (0, 0)), "edge")
+        errors = ((padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4).T
+    return errors
+
+
+def tune_weights(pairs: Iterable[tuple[Lattice | None, Sequence[int]]], lm_weight: float, word_penalty: float) -> Tuned:
+    """pairs: each utterance's lattice and the numbers of its true words. Ties go to the weights that are given."""
+    weights, penalties = np.round(lm_weight * WEIGHT_FACTORS, 2), word_penalty + PENALTY_STEPS
+    errors, words = np.zeros((len(weights), len(penalties))), 0
+    for lattice, reference in pairs:
+        words += len(reference)
+        if lattice is None:
+            errors += len(reference)
+            continue
+        is_word = (lattice.word > 0).astype(np.float64)
+        for row, weight in enumerate(weights):
+            scores = lattice.scores(weight)
+            for column, penalty in enumerate(penalties):
+                found = lattice.word[best_links(lattice.source, lattice.destination, scores - penalty * is_word, lattice.node_count)]
+                errors[row, column] += edit_distance(reference, found[found > 0].tolist())
+    distance = np.abs(np.log(WEIGHT_FACTORS))[:, None] + np.abs(PENALTY_STEPS) / 2
+    row, column = divmod(int((smoothed(smoothed(errors)) + 0.1 * distance).argmin()), len(penalties))
+    return Tuned(float(weights[row]), float(penalties[column]), int(errors[row, column]), words)

@@ -1,0 +1,72 @@
+"""The E-step: one pass over transcribed speech that sums what a criterion makes of it."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hmmtk import log
+from hmmtk.models.model import Model
+from hmmtk.models.scores import Shares
+from hmmtk.parallel import ordered_map
+from hmmtk.train.criteria import Judge, Side
+from hmmtk.train.examples import TrainingSet
+from hmmtk.train.extras import SHARE_FLOOR, Accumulator, Evidence
+from hmmtk.train.statistics import Counts, Statistics, add_records
+
+NAMED_SKIPS = 10
+
+
+def add_side(counts: Counts, model: Model, evidence: Evidence, side: Side, shares: Sequence[Shares]) -> None:
+    counts.transitions[:] += np.bincount(side.transitions + 1, side.transition_weights, len(counts.transitions) + 1)[1:]
+    for stream, stream_counts, stream_shares in zip(model.streams, counts.streams, shares, strict=True):
+        stream_counts.add(stream, evidence.example.scores.features, stream_shares)
+
+
+def _accumulate_share(
+    training: TrainingSet, names: Sequence[str], judge: Judge, extras: Sequence[Accumulator], show_progress: bool
+) -> Statistics:
+    model, criterion = training.model, judge.criterion
+    reference = Counts.zeros(model)
+    competitor, likelihood = (None, None) if criterion.name == "ml" else (Counts.zeros(model), Counts.zeros(model))
+    utterances, skipped, frames, errors, objective = 0, 0, 0, 0, 0.0
+    floor = 0.0 if criterion.beam == math.inf else SHARE_FLOOR
+    for example in log.progress(training.examples(names), len(names) * show_progress):
+        judgement = judge(example)
+        if judgement is None:
+            skipped += 1
+            if skipped <= NAMED_SKIPS:
+                log.warn(f"skipped utterance {example.name}: no path of {len(example.scores)} frames fits its words")
+            continue
+        utterances, frames = utterances + 1, frames + len(example.scores)
+        errors, objective = errors + judgement.wrong, objective + judgement.objective
+        if judgement.reference is None:
+            continue
+        evidence = Evidence(example, judgement, floor)
+        add_side(reference, model, evidence, judgement.reference, evidence.reference)
+        if competitor and likelihood and judgement.competitor and judgement.likelihood:
+            add_side(competitor, model, evidence, judgement.competitor, evidence.competitor)
+            add_side(likelihood, model, evidence, judgement.likelihood, evidence.likelihood)
+        for extra in extras:
+            extra.add(evidence)
+    results = tuple(extra.result() for extra in extras)
+    totals = utterances, skipped, frames, objective
+    return Statistics(model.identity, criterion.name, *totals, reference, competitor, likelihood, errors, results)
+
+
+def accumulate(
+    training: TrainingSet,
+    names: Sequence[str],
+    make_judge: Callable[[], Judge],
+    make_extras: Sequence[Callable[[], Accumulator]] = (),
+    threads: int = 1,
+) -> Statistics:
+    """Each thread has every nth utterance and its own sums, so the result does not depend on timing."""
+    threads = max(1, min(threads, len(names)))
+
+    def share(thread: int) -> Statistics:
+        extras = [make() for make in make_extras]
+        return _accumulate_share(training, names[thread::threads], make_judge(), extras, thread == 0)
+
+    return functools.reduce(add_records, ordered_map(share, range(threads), threads))

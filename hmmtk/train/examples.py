@@ -1,0 +1,78 @@
+"""Transcribed speech as training sees it: each utterance's features, scores and graph."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hmmtk.arrays import Floats
+from hmmtk.errors import InputError
+from hmmtk.features.linear import SpeakerTransforms
+from hmmtk.features.store import FeatureSet, open_features
+from hmmtk.graphs.graph import Graph
+from hmmtk.io.records import load_record
+from hmmtk.io.tables import Table
+from hmmtk.models.model import Model
+from hmmtk.models.scores import FrameScores
+
+
+@dataclass(frozen=True)
+class Example:
+    name: str
+    speaker: str
+    features: Floats  # The front end's.
+    speaker_transform: Floats | None
+    scores: FrameScores  # Its `features` are what the distributions see.
+    graph: Graph
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    model: Model
+    features: FeatureSet
+    graphs: Table[Graph] | Mapping[str, Graph]
+    transforms: Mapping[str, Floats] = field(default_factory=dict)  # By speaker.
+
+    def examples(self, names: Sequence[str]) -> Iterator[Example]:
+        """An example's scores are good until the next is drawn."""
+        scores = None
+        for name in names:
+            speaker, features = self.features.speaker(name), self.features[name]
+            transform = self.transforms.get(speaker)
+            scores = self.model.scores(self.model.observe(features, transform), scores)
+            yield Example(name, speaker, features, transform, scores, self.graphs[self.features.source_name(name)])
+
+    def transcribed(self, names: Sequence[str]) -> list[str]:
+        return [name for name in names if self.features.source_name(name) in self.graphs]
+
+
+def load_speaker_transforms(path: Path | None, model: Model) -> dict[str, Floats]:
+    """From one file, or from all the .npz files of a directory."""
+    transforms: dict[str, Floats] = {}
+    for file in [] if path is None else sorted(path.glob("*.npz")) if path.is_dir() else [path]:
+        record = load_record(file, SpeakerTransforms)
+        if record.matrices.shape[1] != model.dims:
+            raise InputError(f"{file}: transforms of dimension {record.matrices.shape[1]}, not the model's {model.dims}; "
+                             "run adapt-speakers with this model")  # fmt: skip
+        transforms.update(zip(record.speakers, record.matrices.astype("float32"), strict=True))
+    return transforms
+
+
+def open_training_set(model: Model, feats_dir: Path, graphs_path: Path, transforms: Path | None = None) -> TrainingSet:
+    features, graphs = open_features(feats_dir), Table(graphs_path, Graph)
+    model.require_front_end(features.front_end, feats_dir)
+    graphs.require_structure(model.structure)
+    training = TrainingSet(model, features, graphs, load_speaker_transforms(transforms, model))
+    if not training.transcribed(features.names):
+        raise InputError(f"{graphs_path}: has no utterance of {feats_dir}; make both from the same data directory")
+    return training
+
+
+def spread_sample(names: Sequence[str], features: FeatureSet, share: float) -> list[str]:
+    """About this share of the frames, as whole utterances spread evenly over the names; never none."""
+    chosen, owed = [], 0.0
+    for name in names:
+        if owed >= 0:
+            chosen.append(name)
+            owed -= features.frames(name)
+        owed += min(share, 1.0) * features.frames(name)
+    return chosen
