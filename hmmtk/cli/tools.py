@@ -19,6 +19,10 @@ STAGES: dict[str, list[str]] = {
     "Models and graphs": [
         "lm-train",
         "lm-perplexity",
+        "init-model",
+        "compile-graphs",
+        "make-graph",
+        "build-tree",
     ],
     "Training": [
     ],
