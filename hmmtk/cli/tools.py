@@ -25,6 +25,11 @@ STAGES: dict[str, list[str]] = {
         "build-tree",
     ],
     "Training": [
+        "acc-stats",
+        "sum-stats",
+        "est-ml",
+        "est-mmi",
+        "est-lda",
     ],
     "Adaptation": [
     ],
