@@ -32,6 +32,7 @@ STAGES: dict[str, list[str]] = {
         "est-lda",
     ],
     "Adaptation": [
+        "adapt-speakers",
     ],
     "Decoding and alignment": [
     ],
