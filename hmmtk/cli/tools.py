@@ -35,6 +35,8 @@ STAGES: dict[str, list[str]] = {
         "adapt-speakers",
     ],
     "Decoding and alignment": [
+        "decode",
+        "tune-weights",
     ],
     "Scoring": [
         "score",
