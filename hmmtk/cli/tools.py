@@ -45,6 +45,7 @@ STAGES: dict[str, list[str]] = {
     ],
     "Housekeeping": [
         "new-recipe",
+        "build-kernels",
     ],
 }
 
