@@ -22,7 +22,9 @@ from hmmtk.train.examples import open_training_set
 
 @tool("adapt-speakers model.npz feats/train graphs.npz transforms.npz")
 @transforms_option
-@settings_options(AdaptationSettings, "settings", prior_frames="Frames' worth of belief that a speaker needs no transform.")
+@settings_options(
+    AdaptationSettings, "settings", prior_frames="Frames' worth of belief that a speaker needs no transform."
+)
 @job_option
 @threads_option
 @click.argument("model_path", metavar="MODEL", type=PATH)

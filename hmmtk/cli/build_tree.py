@@ -31,7 +31,9 @@ from hmmtk.train.tree_building import TreeSettings, build_tree
 @click.argument("model_path", metavar="MODEL", type=PATH)
 @statistics_arguments
 @click.argument("model_out", type=PATH)
-def command(settings: TreeSettings, most_skipped: float, model_path: Path, stats: tuple[Path, ...], model_out: Path) -> None:
+def command(
+    settings: TreeSettings, most_skipped: float, model_path: Path, stats: tuple[Path, ...], model_out: Path
+) -> None:
     """Tie contexts by decision trees, with questions found from the data. Each leaf gets one Gaussian."""
     model = load_model(model_path)
     statistics = load_statistics(stats, model)

@@ -1,6 +1,7 @@
 """The tool decode."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -79,8 +80,11 @@ def command(
     if lattices:
         from hmmtk.io.tables import write_table
 
-        weights = {"lm_weight": settings.lm_weight, "word_penalty": settings.word_penalty}
-        described = {"words": system.graph.words, "frame_shift": model.front_end.frame_shift_seconds, **weights}
+        described = {
+            "words": system.graph.words,
+            "frame_shift": model.front_end.frame_shift_seconds,
+            "search": asdict(settings),
+        }
         write_table(lattices, Lattice, decode_all(), structure=model.structure, **described)
     else:
         list(decode_all())

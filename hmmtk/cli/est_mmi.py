@@ -20,7 +20,9 @@ from hmmtk.train.update import Moments
 PARTS = ("gaussians", "weights", "transitions")
 
 
-@tool("est-mmi model.npz stats.npz new.npz", "est-mmi --smoothing shared --gradient merialdo model.npz stats.npz new.npz")
+@tool(
+    "est-mmi model.npz stats.npz new.npz", "est-mmi --smoothing shared --gradient merialdo model.npz stats.npz new.npz"
+)
 @click.option("--update", "parts", type=click.Choice(PARTS), multiple=True, default=PARTS[:2], help="May be repeated.")
 @settings_options(
     EbwSettings,

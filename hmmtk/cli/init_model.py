@@ -26,12 +26,20 @@ from hmmtk.models.topology_spec import read_topology_spec
 @click.argument("feats_dir", type=PATH)
 @click.argument("model_out", type=PATH)
 def command(
-    topology: Path | None, kind: Kind, codebooks: Path | None, top_k: int, lexicon: Path, feats_dir: Path, model_out: Path
+    topology: Path | None,
+    kind: Kind,
+    codebooks: Path | None,
+    top_k: int,
+    lexicon: Path,
+    feats_dir: Path,
+    model_out: Path,
 ) -> None:
     """Make a flat-start model for the units of a lexicon."""
     if (kind == "continuous") != (codebooks is None):
         raise click.UsageError("--codebooks goes with --kind discrete or semicontinuous, and they need it")
     books = load_record(codebooks, Codebooks) if codebooks else None
-    model = flat_start(read_topology_spec(topology), read_lexicon(lexicon), open_features(feats_dir), kind, books, top_k)
+    model = flat_start(
+        read_topology_spec(topology), read_lexicon(lexicon), open_features(feats_dir), kind, books, top_k
+    )
     save_record(model_out, model)
     log.info(f"{len(model.topology.units)} units with {model.distribution_count} {kind} distributions")

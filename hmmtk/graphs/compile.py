@@ -22,7 +22,9 @@ def _for_variant(graph: Graph, model: Model, variant: str | None) -> Graph:
     if variant not in model.variants:
         return union([_for_variant(graph, model, each) for each in model.variants]) if model.variants else graph
     shift = model.variants.index(variant) * model.tree.distribution_count
-    return replace(graph, distribution=np.where(graph.distribution >= 0, graph.distribution + shift, graph.distribution))
+    return replace(
+        graph, distribution=np.where(graph.distribution >= 0, graph.distribution + shift, graph.distribution)
+    )
 
 
 def compile_graphs(
@@ -43,7 +45,9 @@ def compile_graphs(
 
 def require_no_null_cycle(graph: Graph) -> None:
     if graph.has_null_cycle:
-        raise InputError("topology: a word can be passed without a frame; give one of its units an output on every path")
+        raise InputError(
+            "topology: a word can be passed without a frame; give one of its units an output on every path"
+        )
 
 
 def word_numbers(

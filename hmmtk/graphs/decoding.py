@@ -53,7 +53,9 @@ def build_decoding_graph(
     if grammar_path:
         allowed, tokens = read_grammar(grammar_path)
         if missing := [token for token in tokens[1:] if lexicon.find(token) is None]:
-            raise InputError(f"{grammar_path}: {lexicon_path} lacks {', '.join(missing[:10])}; add them, or use g2p-apply")
+            raise InputError(
+                f"{grammar_path}: {lexicon_path} lacks {', '.join(missing[:10])}; add them, or use g2p-apply"
+            )
         numbers = np.array([*word_numbers({"": tokens}, lexicon, vocabulary, grammar_path)[""], -1], np.int32)
         allowed = replace(allowed, word=numbers[allowed.word])
     elif lm_path:

@@ -45,7 +45,9 @@ class Lattice:
 
     def word_graph(self, weights: Floats | None = None) -> Graph:
         final = np.where(np.arange(self.node_count) == self.node_count - 1, 0, -np.inf)
-        return word_graph(self.source, self.destination, self.word, self.language if weights is None else weights, final)
+        return word_graph(
+            self.source, self.destination, self.word, self.language if weights is None else weights, final
+        )
 
     @cached_property
     def first_run(self) -> Ints:

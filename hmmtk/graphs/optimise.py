@@ -48,7 +48,9 @@ def merge_equal_futures(batch: Batch) -> Batch:
     starts, size = batch.starts, nodes + 1
     for _ in range(MERGE_ROUNDS):
         signature = own.copy()
-        np.add.at(signature, arcs.source, _mixed(labels, np.where(arcs.source == arcs.destination, -1, arcs.destination)))
+        np.add.at(
+            signature, arcs.source, _mixed(labels, np.where(arcs.source == arcs.destination, -1, arcs.destination))
+        )
         _, keepers, kind = np.unique(signature, True, True)
         if len(keepers) == size:
             break

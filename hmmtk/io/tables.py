@@ -114,7 +114,9 @@ class Table(Generic[Record]):
                 arrays = [archive.array(f"{chunk}.{field}") for field in self._fields]
                 if len(self._chunks) >= CHUNKS_KEPT:
                     del self._chunks[next(iter(self._chunks))]
-                self._chunks[path, chunk] = [(a, offsets_of(row).tolist()) for a, row in zip(arrays, sizes, strict=True)]
+                self._chunks[path, chunk] = [
+                    (a, offsets_of(row).tolist()) for a, row in zip(arrays, sizes, strict=True)
+                ]
             return self._chunks[path, chunk]
 
     def __getitem__(self, name: str) -> Record:

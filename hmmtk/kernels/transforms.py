@@ -27,7 +27,12 @@ def update_rows(
     matrix: (dims, width), whose first dims columns are A. inverse: A's, kept up to date. spare: (4 * width,).
     """
     dims, width = matrix.shape
-    along, base, change, column = spare[:width], spare[width : 2 * width], spare[2 * width : 3 * width], spare[3 * width :]
+    along, base, change, column = (
+        spare[:width],
+        spare[width : 2 * width],
+        spare[2 * width : 3 * width],
+        spare[3 * width :],
+    )
     for _ in range(sweeps):
         for row in range(dims):
             for i in range(dims):

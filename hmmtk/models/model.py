@@ -142,7 +142,9 @@ class Model:
         if front_end != self.front_end and front_end.kind != "external":
             differing = [name for name in self.front_end.__dataclass_fields__
                          if getattr(front_end, name) != getattr(self.front_end, name)]  # fmt: skip
-            raise InputError(f"{features_path}: the front end differs from the model's in {', '.join(differing)}; {cure}")
+            raise InputError(
+                f"{features_path}: the front end differs from the model's in {', '.join(differing)}; {cure}"
+            )
 
     def check(self) -> None:
         require_finite(self.transitions, self.topology.source.shape, "transitions")

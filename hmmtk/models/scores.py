@@ -78,7 +78,12 @@ def _parameters(stream: Stream) -> Floats:
 
 def pack_streams(streams: Sequence[Stream], selection: GaussianSelection | None = None) -> Mixtures:
     clusters = [one_pool("diagonal", 0, selection.means, selection.variances, 0)] if selection else []
-    sizes, starts, tables, shared = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, np.float32)], [np.zeros(0, bool)]
+    sizes, starts, tables, shared = (
+        [np.zeros(0, int)],
+        [np.zeros(0, int)],
+        [np.zeros(0, np.float32)],
+        [np.zeros(0, bool)],
+    )
     for stream in (*streams, *clusters):
         table = _parameters(stream)
         sizes.append(np.diff(stream.first_component))

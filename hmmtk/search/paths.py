@@ -62,11 +62,15 @@ class Paths:
         return expected
 
 
-def paths_of(source: Ints, destination: Ints, score: Floats, transition: Ints, distribution: Ints, frame: Ints) -> Paths:
+def paths_of(
+    source: Ints, destination: Ints, score: Floats, transition: Ints, distribution: Ints, frame: Ints
+) -> Paths:
     """Links that each emit one frame, or none where the distribution is -1."""
     emitting = np.flatnonzero(distribution >= 0)
     frames, distributions, cell = cells(frame[emitting], distribution[emitting])
-    return Paths(source, destination, score, transition, int(destination[-1]) + 1, emitting, cell, frames, distributions)
+    return Paths(
+        source, destination, score, transition, int(destination[-1]) + 1, emitting, cell, frames, distributions
+    )
 
 
 def lattice_paths(lattice: Lattice, scores: FrameScores, lm_weight: float, word_penalty: float = 0.0) -> Paths:
@@ -78,4 +82,6 @@ def lattice_paths(lattice: Lattice, scores: FrameScores, lm_weight: float, word_
     score = (outputs + lattice.transitions) / lm_weight + lattice.language + lattice.weight
     score -= word_penalty * (lattice.word > 0)
     unknown = np.full(lattice.arc_count, -1, np.int32)
-    return Paths(lattice.source, lattice.destination, score, unknown, lattice.node_count, arcs, cell, frames, distributions)
+    return Paths(
+        lattice.source, lattice.destination, score, unknown, lattice.node_count, arcs, cell, frames, distributions
+    )

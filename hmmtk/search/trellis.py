@@ -159,7 +159,9 @@ class Trellis:
         """The links within the beam, their origins, and their ends in a numbering of their own."""
         work = self.work
         kept, origins = np.empty((2, work.counts[LINKS]), np.int32)
-        first = trellis.prune_links(self.graph.indexed, self.rules, work, self.last, beam, np.empty(self.last + 1), kept, origins)
+        first = trellis.prune_links(
+            self.graph.indexed, self.rules, work, self.last, beam, np.empty(self.last + 1), kept, origins
+        )
         kept, origins = kept[first:], origins[first:]
         return kept, origins, work.queued[origins], work.queued[work.link_destination[kept]]
 
@@ -170,7 +172,9 @@ class Trellis:
         arcs = self.work.link_arc[kept]
         transition, distribution = self.graph.transition[arcs], self.graph.distribution[arcs]
         transition[arcs < 0] = distribution[arcs < 0] = NONE
-        return paths_of(source, destination, self.work.link_score[kept], transition, distribution, self.work.frame[origins])
+        return paths_of(
+            source, destination, self.work.link_score[kept], transition, distribution, self.work.frame[origins]
+        )
 
     def lattice(self, beam: float | None = None) -> Lattice:
         """After finish. Word links give a word lattice; all links give a state lattice, which has every alignment."""

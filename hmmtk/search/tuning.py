@@ -21,6 +21,7 @@ class Tuned:
     word_penalty: float
     errors: int
     words: int
+    smoothed_errors: float  # Averaged over nearby weights.
 
 
 def best_words(lattice: Lattice, lm_weight: float, word_penalty: float) -> list[int]:
@@ -50,8 +51,13 @@ def tune_weights(pairs: Iterable[tuple[Lattice | None, Sequence[int]]], lm_weigh
         for row, weight in enumerate(weights):
             scores = lattice.scores(weight)
             for column, penalty in enumerate(penalties):
-                found = lattice.word[best_links(lattice.source, lattice.destination, scores - penalty * is_word, lattice.node_count)]
+                found = lattice.word[
+                    best_links(lattice.source, lattice.destination, scores - penalty * is_word, lattice.node_count)
+                ]
                 errors[row, column] += edit_distance(reference, found[found > 0].tolist())
     distance = np.abs(np.log(WEIGHT_FACTORS))[:, None] + np.abs(PENALTY_STEPS) / 2
-    row, column = divmod(int((smoothed(smoothed(errors)) + 0.1 * distance).argmin()), len(penalties))
-    return Tuned(float(weights[row]), float(penalties[column]), int(errors[row, column]), words)
+    steady = smoothed(smoothed(errors))
+    row, column = divmod(int((steady + 0.1 * distance).argmin()), len(penalties))
+    return Tuned(
+        float(weights[row]), float(penalties[column]), int(errors[row, column]), words, float(steady[row, column])
+    )

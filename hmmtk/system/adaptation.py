@@ -68,7 +68,12 @@ def estimate_transforms(
 
 
 def adapt(
-    model: Model, features: FeatureSet, names: Sequence[str], align: Aligner, settings: AdaptationSettings, threads: int = 1
+    model: Model,
+    features: FeatureSet,
+    names: Sequence[str],
+    align: Aligner,
+    settings: AdaptationSettings,
+    threads: int = 1,
 ) -> AdaptedSpeech:
     speech = AdaptedSpeech(model, features)
     for _ in range(settings.passes if model.is_adaptive else 0):

@@ -55,7 +55,9 @@ class Decoder:
         path = self.decode(name, scores, settings=replace(self.settings, beam=beam, max_active=active)).path
         return None if path is None else path.distribution[path.distribution >= 0]
 
-    def adapt(self, features: FeatureSet, names: Sequence[str], settings: AdaptationSettings, threads: int = 1) -> AdaptedSpeech:
+    def adapt(
+        self, features: FeatureSet, names: Sequence[str], settings: AdaptationSettings, threads: int = 1
+    ) -> AdaptedSpeech:
         return adapt(self.model, features, names, self.first_pass, settings, threads)
 
     def decode_all(

@@ -75,7 +75,9 @@ class Cmllr:
         frames, ordered, _ = cells(np.arange(len(features)), distributions)
         cell_weights = self.frame_weights[ordered] * (1.0 if weights is None else weights[frames])
         shares = scores.shares(Occupancy(frames, ordered, cell_weights), floor=1e-4)
-        return affine_statistics(features, frame_terms(self.natural, shares, len(features)), float(shares.weights.sum()))
+        return affine_statistics(
+            features, frame_terms(self.natural, shares, len(features)), float(shares.weights.sum())
+        )
 
     def solve(self, statistics: RowStatistics, start: Floats | None = None) -> Floats:
         return (statistics + self.prior).solve(start)

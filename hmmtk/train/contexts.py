@@ -32,7 +32,11 @@ class ContextStatistics:
         return replace(self, events=all_events[order[firsts]], moments=np.add.reduceat(all_moments[order], firsts))
 
     def plus(self, other: "ContextStatistics") -> "ContextStatistics":
-        same = (self.left, self.right, fingerprint(self.projection)) == (other.left, other.right, fingerprint(other.projection))
+        same = (self.left, self.right, fingerprint(self.projection)) == (
+            other.left,
+            other.right,
+            fingerprint(other.projection),
+        )
         require(same and self.moments.shape[1] == other.moments.shape[1], "other contexts or features")
         return self.merged([other.events], [other.moments])
 

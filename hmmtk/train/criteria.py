@@ -69,7 +69,9 @@ class Judgement:
 
 def cancelled(reference: Side, competitor: Side) -> tuple[Side, Side]:
     ours, theirs = reference.occupancy, competitor.occupancy
-    frames, distributions, cell = cells(np.append(ours.frames, theirs.frames), np.append(ours.distributions, theirs.distributions))
+    frames, distributions, cell = cells(
+        np.append(ours.frames, theirs.frames), np.append(ours.distributions, theirs.distributions)
+    )
     net = np.bincount(cell, np.append(ours.weights, -theirs.weights), len(frames))
     gains, losses = net > 0, net < 0
     return (

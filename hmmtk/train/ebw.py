@@ -34,7 +34,10 @@ def least_smoothing(net: Moments, means: Floats, variances: Floats) -> Floats:
         spread = np.linalg.eigvalsh(whiten @ squares @ whiten.transpose(0, 2, 1))[:, :1]
         shift = ((whiten @ sums[:, :, None]) ** 2).sum(1)
     else:
-        spread, shift = (net.squares - 2 * sums * means - net.counts[:, None] * means**2) / variances, sums**2 / variances
+        spread, shift = (
+            (net.squares - 2 * sums * means - net.counts[:, None] * means**2) / variances,
+            sums**2 / variances,
+        )
     counts = net.counts[:, None]
     return np.maximum((np.sqrt((spread - counts) ** 2 + 4 * shift) - spread - counts).max(1) / 2, 0)
 
@@ -42,7 +45,11 @@ def least_smoothing(net: Moments, means: Floats, variances: Floats) -> Floats:
 def smoothing_constants(net: Moments, competitor_counts: Floats, stream: Stream, settings: EbwSettings) -> Floats:
     """D: twice what keeps the variances positive, for each Gaussian or, as Normandin has it, for all."""
     needed = 2 * least_smoothing(net, stream.means, stream.variances)
-    chosen = np.full(len(needed), needed.max()) if settings.smoothing == "shared" else np.maximum(needed, settings.e * competitor_counts)
+    chosen = (
+        np.full(len(needed), needed.max())
+        if settings.smoothing == "shared"
+        else np.maximum(needed, settings.e * competitor_counts)
+    )
     return np.maximum(chosen, max(settings.d, LEAST_SMOOTHING))
 
 
@@ -62,6 +69,8 @@ def smoothed_update(stream: Stream, net: Moments, smoothing: Floats) -> Stream:
     return replace(stream, means=means, variances=floored(variances, floor))
 
 
-def ebw_gaussians(stream: Stream, reference: Moments, competitor: Moments, likelihood: Moments, settings: EbwSettings) -> Stream:
+def ebw_gaussians(
+    stream: Stream, reference: Moments, competitor: Moments, likelihood: Moments, settings: EbwSettings
+) -> Stream:
     net = reference - competitor + i_smoothing(stream, likelihood, settings)
     return smoothed_update(stream, net, smoothing_constants(net, competitor.counts, stream, settings))

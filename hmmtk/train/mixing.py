@@ -39,7 +39,9 @@ def allocation(counts: Floats, total: float, settings: MixingSettings) -> Ints:
 def _with_gaussians(stream: Stream, owner: Ints, weights: Floats, means: Floats, variances: Floats) -> Stream:
     order = np.argsort(owner, kind="stable")
     first = offsets_of(np.bincount(owner, minlength=len(stream.pool))).astype(np.int32)
-    return replace(stream, first_component=first, weights=weights[order], means=means[order], variances=variances[order])
+    return replace(
+        stream, first_component=first, weights=weights[order], means=means[order], variances=variances[order]
+    )
 
 
 def _rank_in_mixture(stream: Stream) -> Ints:
@@ -80,7 +82,9 @@ def split(stream: Stream, sizes: Ints) -> Stream:
         weights[chosen] /= 2
         means[chosen] += step
         copies = owner[chosen], weights[chosen], means[chosen] - 2 * step, stream.variances[chosen]
-        stream = _with_gaussians(stream, *map(np.concatenate, zip((owner, weights, means, stream.variances), copies, strict=True)))
+        stream = _with_gaussians(
+            stream, *map(np.concatenate, zip((owner, weights, means, stream.variances), copies, strict=True))
+        )
     return stream
 
 

@@ -30,7 +30,9 @@ def reestimated_transitions(model: Model, counts: Floats, settings: MlSettings) 
 
 def reestimated_weights(stream: Stream, counts: Floats, settings: MlSettings) -> Floats:
     seen = (stream.per_distribution(counts) > settings.min_count)[stream.distribution_of_weight]
-    return stream.normalised(np.where(seen, np.maximum(stream.normalised(counts), settings.weight_floor), stream.weights))
+    return stream.normalised(
+        np.where(seen, np.maximum(stream.normalised(counts), settings.weight_floor), stream.weights)
+    )
 
 
 def overall_variance(moments: Moments) -> Floats:
@@ -49,7 +51,10 @@ def reestimated_gaussians(stream: Stream, moments: Moments, settings: MlSettings
     average = scatter.sum(0) / max(counts.sum(), 1e-300)
     prior = settings.variance_prior
     if stream.kind == "full":  # Shrink towards the Gaussian's own diagonal too: it has many more parameters.
-        scatter, counts = scatter + 5 * prior * np.eye(stream.dims) * scatter / np.maximum(counts, 1e-300), counts + 5 * prior
+        scatter, counts = (
+            scatter + 5 * prior * np.eye(stream.dims) * scatter / np.maximum(counts, 1e-300),
+            counts + 5 * prior,
+        )
     variances = (scatter + prior * average) / np.maximum(counts + prior, 1e-300)
     variances = floored(variances, np.maximum(settings.variance_floor * overall_variance(moments), 1e-12))
     return np.where(seen[:, None], means, stream.means), np.where(rows(seen, variances), variances, stream.variances)

@@ -61,5 +61,7 @@ class RowStatistics:
         """No worse than the start, which is by default the identity. The Gram matrices must be positive definite."""
         matrix = np.eye(*self.linear.shape) if start is None else np.array(start, np.float64)
         inverse, spare = np.linalg.inv(matrix[:, : len(matrix)]), np.empty(4 * matrix.shape[1])
-        update_rows(np.linalg.inv(self.gram), np.ascontiguousarray(self.linear), self.count, sweeps, matrix, inverse, spare)
+        update_rows(
+            np.linalg.inv(self.gram), np.ascontiguousarray(self.linear), self.count, sweeps, matrix, inverse, spare
+        )
         return matrix

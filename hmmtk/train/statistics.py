@@ -28,7 +28,9 @@ class StreamCounts:
     @classmethod
     def zeros(cls, stream: Stream) -> "StreamCounts":
         rows = 0 if stream.kind == "discrete" else len(stream.means)
-        return cls(np.zeros(len(stream.weights)), np.zeros(stream.means[:rows].shape), np.zeros(stream.variances[:rows].shape))
+        return cls(
+            np.zeros(len(stream.weights)), np.zeros(stream.means[:rows].shape), np.zeros(stream.variances[:rows].shape)
+        )
 
     def add(self, stream: Stream, observations: Floats, shares: Shares) -> None:
         add_at(self.weights, shares.mixture_weights, shares.weights)

@@ -84,7 +84,9 @@ def position_questions(values: int) -> Bools:
 
 
 class _Grower:
-    def __init__(self, statistics: ContextStatistics, questions: dict[int, Bools], floor: Floats, settings: TreeSettings):
+    def __init__(
+        self, statistics: ContextStatistics, questions: dict[int, Bools], floor: Floats, settings: TreeSettings
+    ):
         self.events, self.moments = statistics.events, statistics.moments
         self.questions, self.floor, self.settings = questions, floor, settings
         self.rows: list[Ints] = []  # Each node's events.

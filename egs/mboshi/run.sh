@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Trains and scores recognisers on the Mboshi corpus: four hours of read speech from three speakers.
+#
+# Usage: run.sh (--corpus DIR | --download) [--units letters] [OPTION...]
+#   --units letters   recognise phones, as a linguist without a lexicon would, in place of words
+set -euo pipefail
+
+units=words
+# shellcheck source=egs/mboshi/path.sh
+. "$(dirname -- "$0")/path.sh"
+# shellcheck source=utils/recipe.sh
+. "$HMMTK_ROOT/utils/recipe.sh"
+# shellcheck source=steps/systems/common.sh
+. "$HMMTK_ROOT/steps/systems/common.sh"
+# shellcheck source=steps/systems/baseline.sh
+. "$HMMTK_ROOT/steps/systems/baseline.sh"
+
+check_options() {
+  [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"
+  [[ $units == words || $units == letters ]] || usage_error "--units is words or letters"
+}
+prepare() { prepare_corpus mboshi --units "$units"; }
+
+default_systems=mono,tri,lda,sat
+run_systems

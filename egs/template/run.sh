@@ -1,0 +1,44 @@
+#!/usr/bin/env bash
+# Trains and scores recognisers on your own data.
+#
+# Usage: run.sh --train DIR --test DIR [--dev DIR] [--lexicon FILE] [--lm ARPA] [OPTION...]
+#   --train, --test DIR   data directories; import-data makes one from a folder of recordings
+#   --dev DIR             for tuning; without it, some of the training set is held out
+#   --lexicon FILE        without it, words are spelt by their letters
+#   --g2p                 guess the pronunciations of training words that the lexicon lacks
+#   --lm ARPA             without it, one is estimated from the training transcripts
+set -euo pipefail
+
+train=''
+dev=''
+test=''
+lexicon=''
+g2p=false
+lm=''
+# shellcheck source=egs/template/path.sh
+. "$(dirname -- "$0")/path.sh"
+# shellcheck source=utils/recipe.sh
+. "$HMMTK_ROOT/utils/recipe.sh"
+# shellcheck source=steps/systems/common.sh
+. "$HMMTK_ROOT/steps/systems/common.sh"
+# shellcheck source=steps/systems/baseline.sh
+. "$HMMTK_ROOT/steps/systems/baseline.sh"
+
+check_options() {
+  local path
+  [[ -n $train && -n $test ]] || usage_error "give --train and --test"
+  [[ -z $corpus && $download == false ]] || usage_error "this recipe has no corpus of its own; give --train and --test"
+  ! $g2p || [[ -n $lexicon ]] || usage_error "--g2p learns from a lexicon; give --lexicon"
+  for path in "$train" "$dev" "$test" "$lexicon" "$lm"; do
+    [[ -z $path || -e $path ]] || die "$path does not exist; check the path"
+  done
+}
+
+prepare() {
+  stage "$data" "$train" "$dev" "$test" "$lexicon" -- \
+    prepare_data.sh --dev "$dev" --lexicon "$lexicon" --g2p="$g2p" "$train" "$test" "$data"
+  prepare_lang "$lm"
+}
+
+default_systems=mono,tri,lda,sat
+run_systems

@@ -1,0 +1,23 @@
+# shellcheck shell=bash
+# What the decoding steps share.
+# shellcheck disable=SC2154
+
+# decode_jobs SYSTEM_DIR FEATS_DIR OUT_DIR [OPTION...]: writes OUT_DIR/hyp.txt.
+decode_jobs() {
+  local system=$1 speech=$2 into=$3 job
+  shift 3
+  run_jobs "$into/log/decode" decode --job "JOB/$nj" --output "$into/hyp.JOB" "$@" "$system" "$speech"
+  for ((job = 1; job <= nj; job++)); do cat "$into/hyp.$job"; done >"$into/hyp.partial"
+  for ((job = 1; job <= nj; job++)); do rm "$into/hyp.$job"; done
+  mv "$into/hyp.partial" "$into/hyp.txt"
+}
+
+# decode_and_tune SYSTEM_DIR DATA_DIR FEATS_DIR OUT_DIR [OPTION...]
+# Writes OUT_DIR/lattices, decode.yaml, hyp.txt under the tuned weights, and `errors`, which is tune-weights' line.
+decode_and_tune() {
+  local system=$1 data=$2 speech=$3 into=$4
+  shift 4
+  decode_jobs "$system" "$speech" "$into" --lattices "$into/lattices/JOB.npz" "$@"
+  run_one "$into/log/tune.log" tune-weights --hypotheses "$into/hyp.txt" \
+    "$into/lattices" "$data/text" "$into/decode.yaml" >"$into/errors"
+}

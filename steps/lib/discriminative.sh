@@ -1,0 +1,44 @@
+# shellcheck shell=bash
+# The loop of the discriminative steps, which keeps the pass that does best on dev.
+# A step sets $feats, $dev_data, $dev_feats and $out, and sources training.sh first.
+# shellcheck disable=SC2154
+
+# shellcheck source=steps/lib/decoding.sh
+. "$HMMTK_ROOT/steps/lib/decoding.sh"
+
+# inherit_tuned SYSTEM_DIR: like inherit, with the graph and weights that tune.sh gave that system.
+inherit_tuned() {
+  inherit "$1"
+  [[ -f $1/graph.npz && -f $1/decode.yaml ]] || die "$1 has no graph.npz and decode.yaml; run tune.sh on it first"
+  cp "$1/graph.npz" "$1/decode.yaml" "$out/"
+}
+
+# judge_on_dev PASS: keeps the model as $out/best.npz if it is the best so far. Adds a line to $out/dev.tsv.
+# Passes are compared by their errors averaged over nearby weights, which is steadier than the count at one point.
+judge_on_dev() {
+  local errors smoothed
+  decode_and_tune "$out" "$dev_data" "$dev_feats" "$out/dev"
+  read -r errors smoothed <"$out/dev/errors"
+  rm -rf "${out:?}/dev"
+  [[ -f $out/dev.tsv ]] || printf 'pass\terrors\tsmoothed\n' >"$out/dev.tsv"
+  printf '%s\t%s\t%s\n' "$1" "$errors" "$smoothed" >>"$out/dev.tsv"
+  smoothed=$((10#${smoothed/./}))
+  if [[ -z ${_best_errors-} ]] || ((smoothed < _best_errors)); then
+    _best_errors=$smoothed _best_pass=$1
+    cp "$out/model.npz" "$out/best.npz"
+  fi
+}
+
+# train_discriminatively PASSES FUNCTION: calls FUNCTION PASS to update $out/model.npz, and leaves the best there.
+train_discriminatively() {
+  local pass
+  judge_on_dev 0
+  for ((pass = 1; pass <= $1; pass++)); do
+    "$2" "$pass"
+    judge_on_dev "$pass"
+  done
+  mv "$out/best.npz" "$out/model.npz"
+  rm -rf "$stats" "$out/graph.npz" "$out/decode.yaml"
+  printf '%s\n' "$_best_pass" >"$out/best_pass"
+  ((_best_pass > 0)) || note "${out##*/}: no pass helped on dev, so the model is the one that it started from"
+}

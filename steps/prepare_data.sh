@@ -1,0 +1,40 @@
+#!/usr/bin/env bash
+# Validates a user's data directories, and writes repaired copies as OUT_DIR/{train,dev,test} with OUT_DIR/lexicon.txt.
+#
+# Usage: prepare_data.sh [OPTION...] TRAIN_DIR TEST_DIR OUT_DIR
+#   --dev DIR        without it, dev is held out of the training set
+#   --lexicon FILE   without it, words are spelt by their letters
+#   --g2p            guess the pronunciations of training words that the lexicon lacks
+set -euo pipefail
+# shellcheck source=utils/step.sh
+. "$(dirname -- "$0")/../utils/step.sh"
+dev=''
+lexicon=''
+g2p=false
+# shellcheck source=utils/parse_options.sh
+. "$HMMTK_ROOT/utils/parse_options.sh"
+need_arguments 3 "$@"
+train=$1 test=$2 out=$3
+
+# The validator speaks to the terminal: its warnings are for the user.
+options=(--training)
+[[ -z $lexicon ]] || options+=(--lexicon "$lexicon")
+! $g2p || options+=(--allow-missing-words)
+validate-data "${options[@]}" --repair "$out/train" "$train" >/dev/null
+
+if [[ -z $lexicon ]]; then
+  run_one "$out/log/lexicon.log" make-lexicon "$out/train" "$out/lexicon.txt"
+elif $g2p; then
+  run_one "$out/log/g2p-train.log" g2p-train "$lexicon" "$out/g2p.npz"
+  run_one "$out/log/g2p-apply.log" g2p-apply "$out/g2p.npz" "$lexicon" "$out/train/text" "$out/lexicon.txt" >"$out/guessed.txt"
+else
+  cat "$lexicon" >"$out/lexicon.txt"
+fi
+
+if [[ -n $dev ]]; then
+  validate-data --lexicon "$out/lexicon.txt" --repair "$out/dev" "$dev" >/dev/null
+else
+  mv "$out/train" "$out/whole"
+  run_one "$out/log/split.log" split-data "$out/whole" "$out/train" "$out/dev"
+fi
+validate-data --lexicon "$out/lexicon.txt" --repair "$out/test" "$test" >/dev/null

@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# Makes a trained system ready to decode: writes its graph.npz, lm.arpa and decode.yaml, with weights tuned on dev.
+#
+# Usage: tune.sh [--decode-options STRING] SYSTEM_DIR LM DEV_DATA_DIR DEV_FEATS_DIR OUT_DIR
+#   --decode-options STRING   for decode; beams given here are kept in decode.yaml
+set -euo pipefail
+# shellcheck source=utils/step.sh
+. "$(dirname -- "$0")/../utils/step.sh"
+decode_options=''
+# shellcheck source=utils/parse_options.sh
+. "$HMMTK_ROOT/utils/parse_options.sh"
+need_arguments 5 "$@"
+system=$1 lm=$2 data=$3 feats=$4 out=$5
+# shellcheck source=steps/lib/decoding.sh
+. "$HMMTK_ROOT/steps/lib/decoding.sh"
+
+read -r -a options <<<"$decode_options" || true
+rm -f "$system/decode.yaml"
+cat "$lm" >"$system/lm.arpa"
+run_one "$out/log/graph.log" make-graph --lm "$lm" "$system/model.npz" "$system/lexicon.txt" "$system/graph.npz"
+decode_and_tune "$system" "$data" "$feats" "$out" ${options[@]+"${options[@]}"}
+cp "$out/decode.yaml" "$system/decode.yaml"
