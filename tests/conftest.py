@@ -1,19 +1,9 @@
-import contextlib
-import io
 from pathlib import Path
-from typing import NamedTuple
 
+import helpers
 import pytest
 
-from hmmtk.cli.main import run
-
 ROOT = Path(__file__).resolve().parent.parent
-
-
-class Outcome(NamedTuple):
-    code: int
-    stdout: str
-    stderr: str
 
 
 @pytest.fixture(scope="session")
@@ -34,11 +24,28 @@ def shared():
 @pytest.fixture(scope="session")
 def run_tool():
     """run_tool(name, *arguments) runs a tool in this process and returns its exit code, stdout and stderr."""
+    return helpers.run_captured
 
-    def run_captured(name, *arguments):
-        out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", "surrogateescape", write_through=True) for _ in range(2))
-        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
-            code = run(name, [str(argument) for argument in arguments])
-        return Outcome(code, *(stream.buffer.getvalue().decode("utf-8", "surrogateescape") for stream in (out, err)))
 
-    return run_captured
+@pytest.fixture(scope="session")
+def tiny_corpus(tmp_path_factory):
+    """A helpers.Corpus: audio, data directories, features, a lexicon and a bigram."""
+    return helpers.make_corpus(tmp_path_factory.mktemp("tiny"))
+
+
+@pytest.fixture(scope="session")
+def tiny_mono(tiny_corpus):
+    """A SYSTEM_DIR, with training graphs in graphs/ and ML statistics in stats.npz. Copy it before changing it."""
+    return helpers.train_mono(tiny_corpus, tiny_corpus.root / "exp" / "mono")
+
+
+@pytest.fixture(scope="session")
+def tiny_tri(tiny_corpus, tiny_mono):
+    """The same with tied triphones."""
+    return helpers.train_tri(tiny_corpus, tiny_mono, tiny_corpus.root / "exp" / "tri")
+
+
+@pytest.fixture(scope="session")
+def tiny_sat(tiny_corpus, tiny_tri):
+    """The same with LDA, MLLT and adaptive training; the training speakers' transforms are in transforms/."""
+    return helpers.train_sat(tiny_corpus, tiny_tri, tiny_corpus.root / "exp" / "sat")
