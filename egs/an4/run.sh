@@ -12,6 +12,8 @@ set -euo pipefail
 . "$HMMTK_ROOT/steps/systems/common.sh"
 # shellcheck source=steps/systems/baseline.sh
 . "$HMMTK_ROOT/steps/systems/baseline.sh"
+# shellcheck source=steps/systems/discriminative.sh
+. "$HMMTK_ROOT/steps/systems/discriminative.sh"
 
 check_options() { [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"; }
 prepare() { prepare_corpus an4; }

@@ -14,6 +14,8 @@ units=words
 . "$HMMTK_ROOT/steps/systems/common.sh"
 # shellcheck source=steps/systems/baseline.sh
 . "$HMMTK_ROOT/steps/systems/baseline.sh"
+# shellcheck source=steps/systems/discriminative.sh
+. "$HMMTK_ROOT/steps/systems/discriminative.sh"
 
 check_options() {
   [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"

@@ -23,6 +23,8 @@ lm=''
 . "$HMMTK_ROOT/steps/systems/common.sh"
 # shellcheck source=steps/systems/baseline.sh
 . "$HMMTK_ROOT/steps/systems/baseline.sh"
+# shellcheck source=steps/systems/discriminative.sh
+. "$HMMTK_ROOT/steps/systems/discriminative.sh"
 
 check_options() {
   local path

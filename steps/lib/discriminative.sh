@@ -42,3 +42,21 @@ train_discriminatively() {
   printf '%s\n' "$_best_pass" >"$out/best_pass"
   ((_best_pass > 0)) || note "${out##*/}: no pass helped on dev, so the model is the one that it started from"
 }
+
+# choose_competitors CRITERION LATTICES_DIR: sets the array `competing` to options for `accumulate`.
+# The directory is from make_lattices.sh; if it is empty, the system's own graph is searched on every pass.
+# shellcheck disable=SC2034
+choose_competitors() {
+  case $1 in
+    bmmi) competing=(--criterion mmi --boost 0.1 --cancel) ;;
+    mmi) competing=(--criterion mmi --cancel) ;;
+    mpe | mwe | mce) competing=(--criterion "$1") ;;
+    *) usage_error "--criterion is bmmi, mmi, mpe, mwe or mce, not '$1'" ;;
+  esac
+  if [[ -n $2 ]]; then
+    [[ -f $2/graph.npz && -d $2/lattices ]] || die "$2 has no graph.npz and lattices; make it with make_lattices.sh"
+    competing+=(--competitors "$2/graph.npz" --lattices "$2/lattices")
+  else
+    competing+=(--competitors "$out/graph.npz")
+  fi
+}

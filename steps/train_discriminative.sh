@@ -1,0 +1,42 @@
+#!/usr/bin/env bash
+# Trains a tuned system's distributions discriminatively, and keeps the pass that is best on dev, or else the start.
+#
+# Usage: train_discriminative.sh [OPTION...] FEATS_DIR DEV_DATA_DIR DEV_FEATS_DIR FROM_SYSTEM_DIR OUT_DIR
+#   --lattices DIR     from make_lattices.sh; without it, the competitors are all the paths of the system's own graph
+#   --criterion NAME   bmmi, mmi, mpe, mwe or mce
+#   --update NAME      ebw; rebw, sebw or gbw for recursive, statistical or generalised Baum-Welch
+#   --passes N
+#   --acc-options, --est-options STRING   for acc-stats, and for est-mmi (ebw) or est-gbw (the others)
+set -euo pipefail
+# shellcheck source=utils/step.sh
+. "$(dirname -- "$0")/../utils/step.sh"
+lattices=''
+criterion=bmmi
+update=ebw
+passes=4
+acc_options=''
+est_options=''
+# shellcheck source=utils/parse_options.sh
+. "$HMMTK_ROOT/utils/parse_options.sh"
+need_arguments 5 "$@"
+feats=$1 dev_data=$2 dev_feats=$3 from=$4 out=$5
+# shellcheck source=steps/lib/training.sh
+. "$HMMTK_ROOT/steps/lib/training.sh"
+# shellcheck source=steps/lib/discriminative.sh
+. "$HMMTK_ROOT/steps/lib/discriminative.sh"
+
+words_of acc "$acc_options"
+words_of est "$est_options"
+choose_competitors "$criterion" "$lattices"
+case $update in
+  ebw) estimator=(est-mmi) ;;
+  *) usage_error "--update is ebw, rebw, sebw or gbw, not '$update'" ;;
+esac
+
+one_pass() {
+  accumulate "$1" "${competing[@]}" ${acc[@]+"${acc[@]}"}
+  estimate "$1" "${estimator[@]}" --curve "$out/training.tsv" ${est[@]+"${est[@]}"}
+}
+
+inherit_tuned "$from"
+train_discriminatively "$passes" one_pass
