@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# Trains and scores connected-digit recognisers: the ladder of Normandin 1991, and continuous mixtures.
+#
+# Usage: run.sh [--corpus DIR | --download] [OPTION...]
+#   --corpus DIR   TIDIGITS, or the Free Spoken Digit Dataset (FSDD), whose clips are spliced into strings
+#   --download     fetch FSDD
+# With neither, it speaks its own digit strings offline, in synthetic voices.
+set -euo pipefail
+
+# shellcheck source=egs/tidigits/path.sh
+. "$(dirname -- "$0")/path.sh"
+# shellcheck source=utils/recipe.sh
+. "$HMMTK_ROOT/utils/recipe.sh"
+# shellcheck source=steps/systems/common.sh
+. "$HMMTK_ROOT/steps/systems/common.sh"
+# shellcheck source=steps/systems/digits.sh
+. "$HMMTK_ROOT/steps/systems/digits.sh"
+
+prepare() { prepare_corpus digits; }
+
+default_systems=discrete,discrete_mmi,semicont,semicont_mmi,continuous,continuous_mmi
+run_systems
