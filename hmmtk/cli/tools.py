@@ -37,6 +37,7 @@ STAGES: dict[str, list[str]] = {
     "Decoding and alignment": [
         "decode",
         "tune-weights",
+        "align",
     ],
     "Scoring": [
         "score",
