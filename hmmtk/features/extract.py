@@ -181,6 +181,7 @@ def extract_features(
 
     warps: by speaker, 1 where not given. A sample rate of 0 is resolved in the result's front end.
     """
+    front_end = replace(front_end, warped=warps is not None)
     spool = CepstraSpool(front_end.cepstra, scratch_dir)
     speakers: dict[str, str] = {}
     sources: dict[str, str] = {}

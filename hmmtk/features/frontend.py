@@ -61,6 +61,7 @@ class FrontEnd:
     normalise_variance: bool = False
     streams: str = "single"  # or split: cepstra, each order of their deltas, then energy with its deltas
     external_dims: int = 0
+    warped: bool = False  # whether speakers have vocal tract length warps; set by giving the warps
 
     @property
     def dims(self) -> int:

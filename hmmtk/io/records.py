@@ -37,6 +37,7 @@ KINDS = {
     "Stream": "hmmtk.models.stream",
     "Topology": "hmmtk.models.topology",
     "Tree": "hmmtk.models.tree",
+    "WarpEstimator": "hmmtk.models.warping",
     "DecodingGraph": "hmmtk.graphs.decoding",
     "Graph": "hmmtk.graphs.graph",
     "ContextStatistics": "hmmtk.train.contexts",

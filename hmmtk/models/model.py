@@ -139,6 +139,11 @@ class Model:
                 f"{features_path}: features of dimension {front_end.dims}, but the model takes "
                 f"{self.front_end.dims}; {cure}"
             )
+        if self.front_end.warped and not front_end.warped:
+            raise InputError(
+                f"{features_path}: these features are not warped, but the model was trained with VTLN; give it the "
+                "audio, or run vtln-warps and then compute-feats --warps"
+            )
         if front_end != self.front_end and front_end.kind != "external":
             differing = [name for name in self.front_end.__dataclass_fields__
                          if getattr(front_end, name) != getattr(self.front_end, name)]  # fmt: skip
