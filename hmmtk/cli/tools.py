@@ -33,6 +33,9 @@ STAGES: dict[str, list[str]] = {
     ],
     "Adaptation": [
         "adapt-speakers",
+        "vtln-train",
+        "vtln-warps",
+        "cluster-speakers",
     ],
     "Decoding and alignment": [
         "decode",
