@@ -1,0 +1,111 @@
+"""The best path through a tolerant graph, a block of frames at a time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmtk.arrays import Bools, Floats, Ints
+from hmmtk.errors import InputError
+from hmmtk.graphs.graph import Graph
+from hmmtk.kernels.trellis import TOKENS
+from hmmtk.models.model import Model
+from hmmtk.models.scores import FrameScores
+from hmmtk.search.trellis import Path, SearchSettings, Trellis
+
+BLOCK_CELLS = 2**20
+RANKED_DISTRIBUTIONS = 64  # A sample of this many gives a frame's median score.
+PAUSE_BONUS = 2.0  # Over the best distribution, in what is left of a long pause.
+FILLER_IN_PAUSE = -1.0  # Against the best of silence's distributions.
+WIDENING = 4.0
+MOST_WIDENINGS = 2
+LOST_WORDS = 4  # So many passed over in a row suggest that the beam lost the transcript.
+MOST_TOKENS = 1_000_000  # A widened search that has more than these undecided is given up.
+ACTIVE_PER_BEAM = 10
+
+
+@dataclass(frozen=True)
+class AlignmentSettings:
+    """Costs and the beam are in log-likelihood."""
+
+    beam: float = 400.0
+    filler_level: float = 0.45  # A frame's filler score lies this far from its best score towards its median.
+    filler_cost: float = 30.0
+    skip_cost: float = 30.0
+
+    def __post_init__(self) -> None:
+        costs = self.filler_level, self.filler_cost, self.skip_cost
+        if not (self.beam > 0 and all(0 <= cost < 1e6 for cost in costs)):
+            raise InputError("alignment settings: the beam must be positive, and the others from 0 to a million")
+
+
+@dataclass(frozen=True)
+class Route:
+    """Its path's scores are relative to the filler's, so a stretch that loses score fits badly."""
+
+    path: Path
+    complete: bool
+    nearest: Ints  # (frames,) the distribution that scores best
+    is_speech: Bools  # (frames,) whether the filler beats silence
+
+
+def _relative_scores(model: Model, table: Floats, pauses: Bools, level: float) -> tuple[Floats, Ints, Bools]:
+    """Scores less the filler's, an on-line garbage model (Boite et al. 1993), with a last column for the filler."""
+    silent = np.flatnonzero(model.unit_of_distribution == 0)
+    best, sample = table.max(1), table[:, :: 1 + table.shape[1] // RANKED_DISTRIBUTIONS]
+    table[np.ix_(pauses, silent)] = best[pauses, None] + PAUSE_BONUS
+    filler = best - level * (best - np.sort(sample, axis=1)[:, sample.shape[1] // 2])
+    relative = np.empty((len(table), table.shape[1] + 1), np.float32)
+    np.subtract(table, filler[:, None], out=relative[:, :-1])
+    relative[:, -1] = np.maximum(relative[:, silent].max(1) + FILLER_IN_PAUSE, 0)
+    return relative, relative[:, :-1].argmax(1), relative[:, -1] == 0
+
+
+def _search(
+    model: Model, graph: Graph, scores: FrameScores, pauses: Bools, level: float, beam: float, most_tokens: float
+) -> Route | None:
+    trellis, parts, nearest, is_speech = Trellis(), [], [], []
+    active = int(min(max(ACTIVE_PER_BEAM * beam, 1000), 2**30))
+    trellis.start(graph, model.transition_scores, SearchSettings(1.0, 0.0, beam, active))
+    step = max(BLOCK_CELLS // scores.distribution_count, 1)
+    for first in range(0, len(scores), step):
+        if first:
+            parts.append(trellis.settle())
+            if trellis.work.counts[TOKENS] > most_tokens:
+                return None
+        block = slice(first, first + step)
+        exponents = scores.exponents[block] if len(scores.exponents) > 1 else scores.exponents
+        table = FrameScores(scores.packed, scores.features[block], exponents, scores).table()
+        relative, best, speech = _relative_scores(model, table, pauses[block], level)
+        trellis.advance(FrameScores.of_table(relative))
+        nearest.append(best)
+        is_speech.append(speech)
+    complete = trellis.finish()
+    if not complete and not trellis.finish(anywhere=True):
+        return None
+    parts.append(trellis.best_path())
+    columns = zip(*((p.distribution, p.transition, p.word, p.frame, p.scores) for p in parts), strict=True)
+    path = Path(*map(np.concatenate, columns), parts[-1].total)  # type: ignore[call-arg]
+    return Route(path, complete, np.concatenate(nearest), np.concatenate(is_speech))
+
+
+def _seems_lost(route: Route, words: int) -> bool:
+    skipped = np.diff(route.path.words, prepend=0, append=words + 1) - 1
+    return not route.complete or skipped.max() >= min(LOST_WORDS, max(words, 1)) or skipped.sum() > 0.2 * words
+
+
+def find_route(
+    model: Model, graph: Graph, scores: FrameScores, pauses: Bools, settings: AlignmentSettings, whole: bool = True
+) -> Route | None:
+    """Widens the beam while the transcript seems lost. whole: whether the frames reach the transcript's end."""
+    if not len(scores):
+        return None
+    best, beam = None, settings.beam
+    for _ in range(1 + MOST_WIDENINGS * whole):
+        route = _search(model, graph, scores, pauses, settings.filler_level, beam, MOST_TOKENS if best else math.inf)
+        if route and (not best or (route.complete, route.path.total) > (best.complete, best.path.total)):
+            best = route
+        if best and (not route or not _seems_lost(best, int(graph.word.max()))):
+            break
+        beam *= WIDENING
+    return best
