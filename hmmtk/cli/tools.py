@@ -41,6 +41,7 @@ STAGES: dict[str, list[str]] = {
         "decode",
         "tune-weights",
         "align",
+        "rescore-lattices",
     ],
     "Scoring": [
         "score",
