@@ -47,6 +47,15 @@ KINDS = {
     "Statistics": "hmmtk.train.statistics",
     "StreamCounts": "hmmtk.train.statistics",
     "UnadaptedStatistics": "hmmtk.train.unadapted",
+    "FrameClasses": "hmmtk.features.frame_classes",
+    "GdftTransform": "hmmtk.features.class_transforms",
+    "RegionTransform": "hmmtk.features.class_transforms",
+    "GdftMultipliers": "hmmtk.train.gdft_statistics",
+    "GdftStatistics": "hmmtk.train.gdft_statistics",
+    "MapStatistics": "hmmtk.train.gdft_statistics",
+    "RegionStatistics": "hmmtk.train.feature_gradient",
+    "SignedSums": "hmmtk.train.feature_gradient",
+    "AscentHistory": "hmmtk.train.region_updates",
 }
 
 Record = TypeVar("Record")

@@ -20,6 +20,8 @@ SHARE_FLOOR = 1e-4  # Of a frame.
 # Name -> "module:class". The class has a dataclass `Settings`, and is built from a Setup and such settings.
 EXTRAS = {
     "contexts": "hmmtk.train.contexts:ContextAccumulator",
+    "fmmi": "hmmtk.train.feature_gradient:RegionAccumulator",
+    "gdft": "hmmtk.train.gdft_statistics:GdftAccumulator",
     "lda": "hmmtk.train.lda:LdaAccumulator",
     "mllt": "hmmtk.train.mllt:MlltAccumulator",
     "unadapted": "hmmtk.train.unadapted:UnadaptedAccumulator",

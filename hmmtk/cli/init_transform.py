@@ -1,0 +1,61 @@
+"""The tool init-transform."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, tool
+from hmmtk.cli.options import settings_options, transforms_option
+from hmmtk.errors import InputError
+from hmmtk.features.store import open_features
+from hmmtk.io.records import save_record
+from hmmtk.models.model import load_model
+from hmmtk.train.examples import TrainingSet, load_speaker_transforms
+from hmmtk.train.feature_space import SHAPES, TransformShape, with_new_transform
+from hmmtk.train.row_transforms import diagonal_stream
+
+
+def _defaults(field: str, *methods: str) -> str:
+    return ", ".join(f"{getattr(SHAPES[method], field)} for {method}" for method in methods or SHAPES)
+
+
+@tool(
+    "init-transform model.npz feats/train new.npz",
+    "init-transform --method fmmi --classes 256 --blocks 9 model.npz feats/train new.npz",
+)
+@click.option("--method", type=click.Choice(list(SHAPES)), default="gdft")
+@settings_options(
+    TransformShape,
+    "shape",
+    overrides=True,
+    classes="Of frames. By default they follow the amount of data,",
+    frames_per_class=f"with one for this many frames ({_defaults('frames_per_class')}).",
+    context=f"Frames on either side ({_defaults('context')}).",
+    stride=f"Read every Nth of them ({_defaults('stride', 'gdft', 'rdlt')}).",
+    blocks=f"Transforms of each class, each with its own context expansion ({_defaults('blocks', 'fmmi')}).",
+    top=f"The most classes that share a frame ({_defaults('top', 'fmmi', 'rdlt')}).",
+)
+@transforms_option
+@click.argument("model_path", metavar="MODEL", type=PATH)
+@click.argument("feats_dir", type=PATH)
+@click.argument("model_out", type=PATH)
+def command(
+    method: str, shape: dict[str, Any], transforms: Path | None, model_path: Path, feats_dir: Path, model_out: Path
+) -> None:
+    """Cluster frames into classes, and give a model a feature transform for each that changes nothing yet.
+
+    gdft-est trains a gdft transform, and est-fmmi the other two.
+    """
+    model, features = load_model(model_path), open_features(feats_dir)
+    diagonal_stream(model, f"{model_path}: feature-space training")
+    model.require_front_end(features.front_end, feats_dir)
+    if model.is_adaptive and not transforms:
+        raise InputError(f"{model_path}: this model was trained adaptively; give its speakers' --transforms")
+    training = TrainingSet(model, features, {}, load_speaker_transforms(transforms, model))
+    model = with_new_transform(training, method, replace(SHAPES[method], **shape))
+    save_record(model_out, model)
+    transform = model.transforms[-1]
+    log.info(f"{method} with {transform.classes.count} classes and {transform.context} frames of context on each side")
