@@ -30,6 +30,9 @@ STAGES: dict[str, list[str]] = {
         "est-ml",
         "est-mmi",
         "est-lda",
+        "init-transform",
+        "gdft-est",
+        "est-fmmi",
     ],
     "Adaptation": [
         "adapt-speakers",
