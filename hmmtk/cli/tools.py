@@ -33,6 +33,8 @@ STAGES: dict[str, list[str]] = {
         "init-transform",
         "gdft-est",
         "est-fmmi",
+        "fix-alignments",
+        "est-gbw",
     ],
     "Adaptation": [
         "adapt-speakers",
