@@ -23,6 +23,10 @@ STAGES: dict[str, list[str]] = {
         "compile-graphs",
         "make-graph",
         "build-tree",
+        "bootstrap-model",
+        "tie-mixtures",
+        "share-distributions",
+        "select-gaussians",
     ],
     "Training": [
         "acc-stats",
