@@ -1,23 +1,85 @@
 """Adapting a model to the speakers of some speech, from first passes over it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hmmtk.arrays import Floats, Ints
-from hmmtk.features.store import FeatureSet
+from hmmtk.errors import InputError
+from hmmtk.features.store import FeatureSet, open_features
+from hmmtk.io.settings import load_settings
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
 from hmmtk.train.examples import spread_sample
 
+if TYPE_CHECKING:
+    from hmmtk.io.datadir import DataDir
+
 # An utterance's distribution at each frame under these scores, by decoding or by alignment; None if there is none.
 Aligner = Callable[[str, FrameScores], Ints | None]
+Estimate = TypeVar("Estimate")
+
+SETTINGS_FILE = "adapt.yaml"
+MLLR_MAX_FRAMES = 60_000  # Of one speaker.
+KEPT_MODELS = 4  # Speakers' own models are large, so the rest are made again from their transforms.
 
 
 @dataclass(frozen=True)
 class AdaptationSettings:
-    passes: int = 2  # Searches before the last, for a model that was trained adaptively. 0 turns adaptation off.
+    passes: int = 2  # Searches for CMLLR, for a model that was trained adaptively. 0 turns CMLLR and MLLR off.
     prior_frames: float = 200.0
+    mllr: bool = False  # Then search once more, and adapt the means.
+    mllr_min_frames: float = 100.0  # For a regression class to have a transform of its own.
+    mllr_prior_frames: float = 500.0
+    cluster_speakers: bool = False
+    bic_weight: float = 1.5
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not 0 <= value < 1e12:
+                raise InputError(f"the adaptation setting {name} is {value}; give a finite number from 0")
+
+
+def adaptation_settings(system_dir: Path | None, **overrides: Any) -> AdaptationSettings:
+    """A system's own settings, if it has any."""
+    if system_dir and (system_dir / SETTINGS_FILE).exists():
+        return replace(load_settings(AdaptationSettings, system_dir / SETTINGS_FILE), **overrides)
+    return AdaptationSettings(**overrides)
+
+
+def features_from_audio(
+    model: Model, data: "DataDir", settings: AdaptationSettings, threads: int = 1, allow_pipes: bool = True
+) -> FeatureSet:
+    """The features that a model takes, with speakers clustered if asked, and warped if it was trained with VTLN."""
+    from hmmtk.features.extract import extract_features
+
+    warps = None
+    if settings.cluster_speakers:
+        from hmmtk.train.bic import with_clustered_speakers
+
+        data = with_clustered_speakers(data, model.front_end, settings.bic_weight, threads, allow_pipes)
+    if model.front_end.warped:
+        from hmmtk.train.vtln import estimate_warps
+
+        if not model.warp_estimator:
+            raise InputError(
+                f"{data.path}: the model was trained on warped features but cannot choose warps; give it features "
+                "from compute-feats --warps, or run vtln-train on it"
+            )
+        warps = estimate_warps(model.warp_estimator, data, model.front_end, threads, allow_pipes)
+    return extract_features(data, model.front_end, threads, warps, allow_pipes)
+
+
+def stored_features(model: Model, feats_dir: Path, settings: AdaptationSettings) -> FeatureSet:
+    """A features directory, checked against the model."""
+    if settings.cluster_speakers:
+        raise InputError(f"{feats_dir}: speakers are clustered from audio; give that, or --no-cluster-speakers")
+    features = open_features(feats_dir)
+    model.require_front_end(features.front_end, feats_dir)
+    return features
 
 
 @dataclass(frozen=True)
@@ -27,10 +89,14 @@ class AdaptedSpeech:
     model: Model
     features: FeatureSet
     transforms: Mapping[str, Floats] = field(default_factory=dict)  # By speaker.
+    own_model: Callable[[str], Model | None] | None = None  # A speaker's, after MLLR.
 
     def scores(self, name: str, recycle: FrameScores | None = None) -> FrameScores:
-        transform = self.transforms.get(self.features.speaker(name))
+        speaker = self.features.speaker(name)
+        transform = self.transforms.get(speaker)
         model = self.model.unadapted if transform is None else self.model
+        if self.own_model:
+            model = self.own_model(speaker) or model
         return model.scores(model.observe(self.features[name], transform), recycle)
 
 
@@ -46,6 +112,24 @@ def by_speaker(features: FeatureSet, names: Sequence[str], most_frames: int) -> 
     }
 
 
+def _estimates(
+    speech: AdaptedSpeech,
+    groups: Mapping[str, Sequence[str]],
+    align: Aligner,
+    estimate: Callable[[str, dict[str, Ints]], Estimate],
+    threads: int,
+) -> dict[str, Estimate]:
+    """Align each speaker's utterances, and estimate something from the speaker and those alignments."""
+    inner_threads = max(1, threads // max(len(groups), 1))  # With one speaker, they are better spent on utterances.
+
+    def of_speaker(speaker: str) -> Estimate:
+        names = groups[speaker]
+        found = ordered_map(lambda name: align(name, speech.scores(name)), names, inner_threads)
+        return estimate(speaker, {name: path for name, path in zip(names, found, strict=True) if path is not None})
+
+    return dict(zip(groups, ordered_map(of_speaker, groups, threads), strict=True))
+
+
 def estimate_transforms(
     speech: AdaptedSpeech, names: Sequence[str], align: Aligner, settings: AdaptationSettings, threads: int = 1
 ) -> dict[str, Floats]:
@@ -55,16 +139,34 @@ def estimate_transforms(
     model, features = speech.model, speech.features
     cmllr = Cmllr(model, CmllrSettings(settings.prior_frames))
 
-    def estimate(speaker: str) -> Floats:
-        # With one speaker, the threads are better spent on utterances.
-        found = ordered_map(lambda name: align(name, speech.scores(name)), groups[speaker], inner_threads)
-        aligned = {name: path for name, path in zip(groups[speaker], found, strict=True) if path is not None}
+    def estimate(speaker: str, aligned: dict[str, Ints]) -> Floats:
         projected = [model.project(features[name]) for name in aligned]
         return cmllr.estimate(projected, list(aligned.values()), speech.transforms.get(speaker))
 
-    groups = by_speaker(features, names, cmllr.settings.max_frames)
-    inner_threads = max(1, threads // max(len(groups), 1))
-    return dict(zip(groups, ordered_map(estimate, groups, threads), strict=True))
+    return _estimates(speech, by_speaker(features, names, cmllr.settings.max_frames), align, estimate, threads)
+
+
+def with_adapted_means(
+    speech: AdaptedSpeech, names: Sequence[str], align: Aligner, settings: AdaptationSettings, threads: int = 1
+) -> AdaptedSpeech:
+    """MLLR for the speakers of these utterances, on top of their CMLLR transforms."""
+    from hmmtk.train.mllr import MeanTransform, Mllr
+
+    model, features = speech.model, speech.features
+    mllr = Mllr(model, settings.mllr_min_frames, settings.mllr_prior_frames)
+
+    def estimate(speaker: str, aligned: dict[str, Ints]) -> list[MeanTransform]:
+        observations = [model.observe(features[name], speech.transforms.get(speaker)) for name in aligned]
+        return mllr.solve(mllr.statistics(observations, list(aligned.values())))
+
+    ready = [name for name in names if not model.is_adaptive or features.speaker(name) in speech.transforms]
+    found = _estimates(speech, by_speaker(features, ready, MLLR_MAX_FRAMES), align, estimate, threads)
+
+    @lru_cache(KEPT_MODELS + threads)
+    def own_model(speaker: str) -> Model | None:
+        return mllr.adapted(found[speaker]) if found.get(speaker) else None
+
+    return replace(speech, own_model=own_model)
 
 
 def adapt(
@@ -78,4 +180,6 @@ def adapt(
     speech = AdaptedSpeech(model, features)
     for _ in range(settings.passes if model.is_adaptive else 0):
         speech = AdaptedSpeech(model, features, estimate_transforms(speech, names, align, settings, threads))
+    if settings.mllr and settings.passes:
+        speech = with_adapted_means(speech, names, align, settings, threads)
     return speech
