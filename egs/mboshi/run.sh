@@ -14,6 +14,10 @@ units=words
 . "$HMMTK_ROOT/steps/systems/common.sh"
 # shellcheck source=steps/systems/baseline.sh
 . "$HMMTK_ROOT/steps/systems/baseline.sh"
+# shellcheck source=steps/systems/adaptation.sh
+. "$HMMTK_ROOT/steps/systems/adaptation.sh"
+# shellcheck source=steps/systems/tied.sh
+. "$HMMTK_ROOT/steps/systems/tied.sh"
 # shellcheck source=steps/systems/discriminative.sh
 . "$HMMTK_ROOT/steps/systems/discriminative.sh"
 

@@ -7,6 +7,8 @@
 #   --lexicon FILE        without it, words are spelt by their letters
 #   --g2p                 guess the pronunciations of training words that the lexicon lacks
 #   --lm ARPA             without it, one is estimated from the training transcripts
+#   --bootstrap DIR       start from this system of another language (its exp/SYSTEM), not from a flat start
+#   --phone-map FILE      lines of 'phone foreign_phone', for the phones which that system lacks or names otherwise
 set -euo pipefail
 
 train=''
@@ -15,6 +17,8 @@ test=''
 lexicon=''
 g2p=false
 lm=''
+bootstrap=''
+phone_map=''
 # shellcheck source=egs/template/path.sh
 . "$(dirname -- "$0")/path.sh"
 # shellcheck source=utils/recipe.sh
@@ -31,7 +35,8 @@ check_options() {
   [[ -n $train && -n $test ]] || usage_error "give --train and --test"
   [[ -z $corpus && $download == false ]] || usage_error "this recipe has no corpus of its own; give --train and --test"
   ! $g2p || [[ -n $lexicon ]] || usage_error "--g2p learns from a lexicon; give --lexicon"
-  for path in "$train" "$dev" "$test" "$lexicon" "$lm"; do
+  [[ -z $phone_map || -n $bootstrap ]] || usage_error "--phone-map goes with --bootstrap"
+  for path in "$train" "$dev" "$test" "$lexicon" "$lm" "${bootstrap:+$bootstrap/model.npz}" "$phone_map"; do
     [[ -z $path || -e $path ]] || die "$path does not exist; check the path"
   done
 }
@@ -41,6 +46,16 @@ prepare() {
     prepare_data.sh --dev "$dev" --lexicon "$lexicon" --g2p="$g2p" "$train" "$test" "$data"
   prepare_lang "$lm"
 }
+
+if [[ -n $bootstrap ]]; then
+  system mono "" "monophones, from those of another language"
+  system_mono() {
+    use_features mfcc
+    stage "$exp/mono" "$data" "$feats/train" "$bootstrap/model.npz" "$phone_map" -- train_bootstrap.sh \
+      --phone-map "$phone_map" "$data/train" "$feats/train" "$data/lexicon.txt" "$bootstrap" "$exp/mono"
+    evaluate mono
+  }
+fi
 
 default_systems=mono,tri,lda,sat
 run_systems

@@ -17,7 +17,7 @@ use_warped_features() {
 with_mllr() {
   mkdir -p "$2"
   cp "$1/model.npz" "$1/lexicon.txt" "$2/"
-  printf 'version: 1\nmllr: true\n' >"$2/adapt.yaml"
+  printf 'format_version: 1\nmllr: true\n' >"$2/adapt.yaml"
 }
 
 # with_selection FROM_SYSTEM_DIR OUT_DIR: the same model with Gaussian selection.
