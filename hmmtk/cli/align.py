@@ -11,11 +11,10 @@ from hmmtk.cli.data_options import encoding_option
 from hmmtk.cli.options import settings_options
 from hmmtk.cli.system_options import system_argument
 from hmmtk.errors import InputError
-from hmmtk.features.extract import extract_features
 from hmmtk.io.atomic import write_lines
 from hmmtk.io.datadir import read_data_dir
 from hmmtk.io.lexicon import read_lexicon
-from hmmtk.system.adaptation import AdaptationSettings
+from hmmtk.system.adaptation import AdaptationSettings, features_from_audio
 from hmmtk.system.aligner import Aligner
 from hmmtk.system.aligner_output import write_alignments
 from hmmtk.system.aligner_search import AlignmentSettings
@@ -59,7 +58,7 @@ def command(
     if bare := [name for name in data.utterances if name not in transcripts]:
         log.warn(f"{len(bare)} utterance(s), such as {bare[0]}, have no transcript and are left blank")
     aligner = Aligner(model, read_lexicon(system.lexicon), settings, adaptation)
-    features = extract_features(data, model.front_end, threads, allow_pipes=not no_pipes)
+    features = features_from_audio(model, data, adaptation, threads, allow_pipes=not no_pipes)
     aligned = dict(log.progress(aligner.align_all(features, transcripts, threads), len(transcripts)))
 
     tokens = [token for words in transcripts.values() for token in words]

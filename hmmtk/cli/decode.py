@@ -12,11 +12,10 @@ from hmmtk.cli.adaptation_options import adaptation_options
 from hmmtk.cli.common import PATH, job_option, no_pipes_option, threads_option, tool
 from hmmtk.cli.options import transforms_option
 from hmmtk.cli.system_options import PARTS, search_options, system_argument
-from hmmtk.features.store import open_features
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.atomic import write_lines
 from hmmtk.kernels.trellis import ALL_LINKS, NO_LINKS, WORD_LINKS
-from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech
+from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, features_from_audio, stored_features
 from hmmtk.system.decoder import Decoder
 from hmmtk.system.directory import SystemFiles
 from hmmtk.train.examples import load_speaker_transforms
@@ -50,14 +49,12 @@ def command(
     """Recognise speech, and print `id words...` for each utterance."""
     model, settings = system.model, system.search_settings(**search)
     if len(inputs) == 1 and (inputs[0] / "feats.scp").exists() and not (inputs[0] / "wav.scp").exists():
-        features = open_features(inputs[0])
-        model.require_front_end(features.front_end, inputs[0])
+        features = stored_features(model, inputs[0], adaptation)
     else:
-        from hmmtk.features.extract import extract_features
         from hmmtk.io.datadir import data_from_audio, read_data_dir
 
         data = read_data_dir(inputs[0]) if len(inputs) == 1 and inputs[0].is_dir() else data_from_audio(inputs)
-        features = extract_features(data, model.front_end, threads, allow_pipes=not no_pipes)
+        features = features_from_audio(model, data, adaptation, threads, allow_pipes=not no_pipes)
     decoder, names = Decoder(model, system.graph, settings), features.share(*job)
     if transforms:
         speech = AdaptedSpeech(model, features, load_speaker_transforms(transforms, model))

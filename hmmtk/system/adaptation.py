@@ -64,13 +64,29 @@ def features_from_audio(
     if model.front_end.warped:
         from hmmtk.train.vtln import estimate_warps
 
-        if not model.warp_estimator:
-            raise InputError(
-                f"{data.path}: the model was trained on warped features but cannot choose warps; give it features "
-                "from compute-feats --warps, or run vtln-train on it"
-            )
-        warps = estimate_warps(model.warp_estimator, data, model.front_end, threads, allow_pipes)
+        warps = estimate_warps(_warp_estimator(model), data, model.front_end, threads, allow_pipes)
     return extract_features(data, model.front_end, threads, warps, allow_pipes)
+
+
+def features_from_samples(model: Model, samples: Floats, rate: int) -> Floats:
+    """The same for one speaker's mono samples, on the scale of 16-bit integers."""
+    from hmmtk.features.extract import features_of_samples
+
+    warp = 1.0
+    if model.front_end.warped:
+        from hmmtk.train.vtln import warp_of_samples
+
+        warp = warp_of_samples(_warp_estimator(model), samples, rate, model.front_end)
+    return features_of_samples(samples, rate, model.front_end, warp)
+
+
+def _warp_estimator(model: Model) -> Any:
+    if not model.warp_estimator:
+        raise InputError(
+            "the model was trained on warped features but cannot choose warps; run vtln-train on it, or give it "
+            "features from compute-feats --warps"
+        )
+    return model.warp_estimator
 
 
 def stored_features(model: Model, feats_dir: Path, settings: AdaptationSettings) -> FeatureSet:

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from hmmtk.arrays import Floats, Ints
-from hmmtk.features.extract import extract_features, features_of_samples
 from hmmtk.features.store import FeatureSet
 from hmmtk.graphs.graph import NONE, Graph
 from hmmtk.io.datadir import data_from_audio
@@ -16,7 +15,7 @@ from hmmtk.io.text import split_words
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
-from hmmtk.system.adaptation import AdaptationSettings, adapt
+from hmmtk.system.adaptation import AdaptationSettings, adapt, features_from_audio, features_from_samples
 from hmmtk.system.aligner_graph import tolerant_graph
 from hmmtk.system.aligner_pauses import Beginnings, ShortenedFeatures
 from hmmtk.system.aligner_search import AlignmentSettings, find_route
@@ -54,11 +53,12 @@ class Aligner:
         self.settings, self.adaptation = settings or AlignmentSettings(), adaptation or AdaptationSettings()
 
     def align_file(self, path: Path | str, transcript: str | Sequence[str]) -> AlignedSpeech:
-        return self._align_one(extract_features(data_from_audio([Path(path)]), self.model.front_end), transcript)
+        features = features_from_audio(self.model, data_from_audio([Path(path)]), self.adaptation)
+        return self._align_one(features, transcript)
 
     def align_samples(self, samples: Floats, rate: int, transcript: str | Sequence[str]) -> AlignedSpeech:
         """samples: mono, on the scale of 16-bit integers."""
-        features = features_of_samples(samples, rate, self.model.front_end)
+        features = features_from_samples(self.model, samples, rate)
         return self._align_one(_OneUtterance(self.model, features), transcript)
 
     def _align_one(self, features: FeatureSet, transcript: str | Sequence[str]) -> AlignedSpeech:

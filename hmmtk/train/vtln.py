@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
-from hmmtk.features.cepstra import CepstraStream
+from hmmtk.features.cepstra import CepstraStream, checked_samples
 from hmmtk.features.extract import evenly_spaced
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.io.audio import Recording, Resampler
@@ -67,7 +67,10 @@ def speech_cepstra(
         blocks.append(block[:wanted])
         if (wanted := wanted - len(block)) <= 0:
             break
-    samples = np.concatenate(blocks)
+    return _louder_cepstra(np.concatenate(blocks), front_end, warps)
+
+
+def _louder_cepstra(samples: Floats, front_end: FrontEnd, warps: Sequence[float]) -> Floats:
     # Frames that overlap would add little but time.
     sparse = replace(front_end, frame_shift_ms=front_end.frame_length_ms)
     cepstra = np.array([CepstraStream(sparse, sparse.sample_rate, warp).accept(samples) for warp in warps])
@@ -131,3 +134,10 @@ def estimate_warps(
 
     groups = utterances_by_speaker(data)
     return dict(zip(groups, ordered_map(estimate, groups.values(), min(threads, len(groups))), strict=True))
+
+
+def warp_of_samples(estimator: WarpEstimator, samples: Floats, rate: int, front_end: FrontEnd) -> float:
+    """samples: one speaker's, mono, on the scale of 16-bit integers."""
+    resampler, start = Resampler(rate, front_end.sample_rate), checked_samples(samples)[: int(SAMPLE_SECONDS * rate)]
+    resampled = np.concatenate([resampler.accept(start), resampler.finish()])
+    return estimator.warp(_louder_cepstra(resampled, front_end, estimator.candidates.tolist()))
