@@ -11,6 +11,7 @@ STAGES: dict[str, list[str]] = {
         "import-data",
         "g2p-train",
         "g2p-apply",
+        "segment-data",
     ],
     "Features": [
         "compute-feats",
