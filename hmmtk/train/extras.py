@@ -22,6 +22,8 @@ EXTRAS = {
     "contexts": "hmmtk.train.contexts:ContextAccumulator",
     "fmmi": "hmmtk.train.feature_gradient:RegionAccumulator",
     "gdft": "hmmtk.train.gdft_statistics:GdftAccumulator",
+    "exponents": "hmmtk.train.exponents:ExponentAccumulator",
+    "halves": "hmmtk.train.smoothing:HalfAccumulator",
     "lda": "hmmtk.train.lda:LdaAccumulator",
     "mllt": "hmmtk.train.mllt:MlltAccumulator",
     "unadapted": "hmmtk.train.unadapted:UnadaptedAccumulator",

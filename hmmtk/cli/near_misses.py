@@ -1,0 +1,42 @@
+"""The tool near-misses."""
+
+from pathlib import Path
+
+import click
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, tool
+from hmmtk.errors import InputError
+from hmmtk.io.atomic import write_lines
+from hmmtk.io.text import read_transcripts
+from hmmtk.search.lattice_files import LatticeFile
+from hmmtk.train.near_misses import margin, near_misses
+
+
+@tool("decode --lattices train.npz exp/discrete feats/train", "near-misses train.npz data/train/text chosen.txt")
+@click.option(
+    "--share",
+    type=click.FloatRange(min=0),
+    default=0.2,
+    help="A near miss has a margin under this share of the mean margin.",
+)
+@click.argument("lattices", type=PATH)
+@click.argument("text", type=PATH)
+@click.argument("list_out", type=PATH)
+def command(share: float, lattices: Path, text: Path, list_out: Path) -> None:
+    """List the utterances that are misrecognised or nearly so, for acc-stats --utterances.
+
+    An utterance's margin is the lead of its best word string over its second, and at most the lattice beam.
+    """
+    table, transcripts = LatticeFile(lattices), read_transcripts(text)
+    numbers = {word: number for number, word in enumerate(table.words)}
+    margins = {
+        name: margin(table[name], [numbers.get(word, -1) for word in words], table.settings)
+        for name, words in sorted(transcripts.items())
+        if name in table
+    }
+    if not margins:
+        raise InputError(f"{lattices}: has no utterance of {text}; decode the set that the text belongs to")
+    chosen, wrong = near_misses(margins, share), list(margins.values()).count(None)
+    write_lines(list_out, chosen)
+    log.info(f"{wrong} misrecognised and {len(chosen) - wrong} near misses among {len(margins)} utterances")
