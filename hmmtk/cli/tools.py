@@ -40,6 +40,10 @@ STAGES: dict[str, list[str]] = {
         "est-fmmi",
         "fix-alignments",
         "est-gbw",
+        "acc-segments",
+        "smooth-model",
+        "near-misses",
+        "est-durations",
     ],
     "Adaptation": [
         "adapt-speakers",
