@@ -28,6 +28,9 @@ STAGES: dict[str, list[str]] = {
         "tie-mixtures",
         "share-distributions",
         "select-gaussians",
+        "init-exponents",
+        "make-variants",
+        "expand-model",
     ],
     "Training": [
         "acc-stats",
