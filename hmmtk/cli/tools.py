@@ -47,6 +47,7 @@ STAGES: dict[str, list[str]] = {
         "smooth-model",
         "near-misses",
         "est-durations",
+        "est-exponents",
     ],
     "Adaptation": [
         "adapt-speakers",
