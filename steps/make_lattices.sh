@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Decodes a training set with a weak language model, to find the competitors for discriminative training.
-# Writes OUT_DIR/lattices and the graph that made them, OUT_DIR/graph.npz.
+# Writes OUT_DIR/lattices, the graph that made them (graph.npz), and the references' alignments (alignments).
 #
 # Usage: make_lattices.sh [OPTION...] DATA_DIR FEATS_DIR SYSTEM_DIR OUT_DIR
 #   --order N                    of the language model, which is estimated from DATA_DIR/text
@@ -22,10 +22,13 @@ data=$1 feats=$2 system=$3 out=$4
 . "$HMMTK_ROOT/steps/lib/decoding.sh"
 
 read -r -a options <<<"$decode_options" || true
-[[ ! -d $system/transforms ]] || options+=(--transforms "$system/transforms")
-rm -rf "$out/lattices"
+shared=(--lm-weight 10)
+[[ ! -d $system/transforms ]] || shared+=(--transforms "$system/transforms")
+rm -rf "$out/lattices" "$out/alignments"
 run_one "$out/log/lm.log" lm-train --order "$order" --ids --lexicon "$system/lexicon.txt" "$data/text" "$out/lm.arpa"
 run_one "$out/log/graph.log" make-graph --lm "$out/lm.arpa" "$system/model.npz" "$system/lexicon.txt" "$out/graph.npz"
 decode_jobs "$system" "$feats" "$out" --graph "$out/graph.npz" --lattices "$out/lattices/JOB.npz" \
-  --lm-weight 10 --word-penalty 0 --beam "$beam" --lattice-beam "$lattice_beam" --max-active "$max_active" \
+  "${shared[@]}" --word-penalty 0 --beam "$beam" --lattice-beam "$lattice_beam" --max-active "$max_active" \
   ${options[@]+"${options[@]}"}
+run_jobs "$out/log/align" fix-alignments --job "JOB/$nj" "${shared[@]}" \
+  "$system/model.npz" "$feats" "$system/graphs" "$out/alignments/JOB.npz"

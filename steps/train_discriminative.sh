@@ -6,6 +6,7 @@
 #   --criterion NAME   bmmi, mmi, mpe, mwe or mce
 #   --update NAME      ebw; rebw, sebw or gbw for recursive, statistical or generalised Baum-Welch
 #   --passes N
+#   --judge HOW        decode dev after each pass; rescore FROM_SYSTEM_DIR's dev lattices; or auto, by the size of dev
 #   --acc-options, --est-options STRING   for acc-stats, and for est-mmi (ebw) or est-gbw (the others)
 set -euo pipefail
 # shellcheck source=utils/step.sh
@@ -14,6 +15,7 @@ lattices=''
 criterion=bmmi
 update=ebw
 passes=4
+judge=auto
 acc_options=''
 est_options=''
 # shellcheck source=utils/parse_options.sh
@@ -30,12 +32,15 @@ words_of est "$est_options"
 choose_competitors "$criterion" "$lattices"
 case $update in
   ebw) estimator=(est-mmi) ;;
+  rebw | sebw) estimator=(est-gbw --method "$update") ;;
+  gbw) estimator=(est-gbw --terms "$out/terms") competing+=(--terms "$out/terms") ;;
   *) usage_error "--update is ebw, rebw, sebw or gbw, not '$update'" ;;
 esac
 
 one_pass() {
   accumulate "$1" "${competing[@]}" ${acc[@]+"${acc[@]}"}
   estimate "$1" "${estimator[@]}" --curve "$out/training.tsv" ${est[@]+"${est[@]}"}
+  rm -rf "$out/terms"
 }
 
 inherit_tuned "$from"

@@ -12,13 +12,14 @@ from hmmtk.errors import InputError
 from hmmtk.features.linear import Projection
 from hmmtk.features.store import share_of
 from hmmtk.graphs.decoding import load_decoding_graph
+from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.records import load_record, save_record
 from hmmtk.io.tables import Table
 from hmmtk.io.text import read_table
 from hmmtk.models.model import load_model
 from hmmtk.train.accumulate import accumulate
-from hmmtk.train.criteria import DISCRIMINATIVE_LM_WEIGHT, Criterion, Judge
+from hmmtk.train.criteria import CRITERIA, DISCRIMINATIVE_LM_WEIGHT, Criterion, Judge
 from hmmtk.train.examples import open_training_set, spread_sample
 from hmmtk.train.extras import EXTRAS, Setup, accumulator_makers
 from hmmtk.train.statistics import load_statistics
@@ -28,9 +29,10 @@ from hmmtk.train.statistics import load_statistics
     "acc-stats 0.npz feats/train graphs.npz stats.npz",
     "acc-stats --criterion mmi --competitors graph.npz --corrective model.npz feats/train graphs.npz stats.npz",
 )
-@click.option("--criterion", "name", type=click.Choice(["ml", "mmi"]), default=Criterion.name)
+@click.option("--criterion", "name", type=click.Choice(CRITERIA), default=Criterion.name)
 @click.option("--competitors", type=PATH, metavar="GRAPH", help="The decoding graph, for criteria other than ml.")
 @click.option("--lattices", type=PATH, help="Take the competitors from these lattices, which that graph made.")
+@click.option("--alignments", type=PATH, help="Hold the references to these, from fix-alignments.")
 @settings_options(
     Criterion,
     "rules",
@@ -43,7 +45,10 @@ from hmmtk.train.statistics import load_statistics
     boost="Boosted MMI: taken off a competitor's score for each frame with the right unit.",
     corrective="Learn only from utterances that are misrecognised.",
     cancel="Take what reference and competitors both give a frame and state off both.",
+    slope=f"Of MCE's sigmoid ({Criterion.slope:g}).",
 )
+@click.option("--offset", type=float, default=Criterion.offset, metavar="X", help="Of MCE's sigmoid.")
+@click.option("--terms", type=PATH, metavar="DIR", help="Also write each utterance's own statistics here, for est-gbw.")
 @click.option(
     "--also", multiple=True, metavar="NAME[:KEY=VALUE,...]", help=f"Gather other statistics too: {', '.join(EXTRAS)}."
 )
@@ -62,7 +67,10 @@ def command(
     name: str,
     competitors: Path | None,
     lattices: Path | None,
+    alignments: Path | None,
     rules: dict[str, Any],
+    offset: float,
+    terms: Path | None,
     also: tuple[str, ...],
     projection: Path | None,
     earlier: Path | None,
@@ -79,15 +87,20 @@ def command(
     """Accumulate a criterion's statistics over transcribed speech. GRAPHS come from compile-graphs."""
     if (name == "ml") != (competitors is None) or (lattices and not competitors):
         raise click.UsageError("--competitors and --lattices go with a criterion other than ml, which needs the first")
-    criterion = Criterion(name, **{"lm_weight": 1.0 if name == "ml" else DISCRIMINATIVE_LM_WEIGHT, **rules})
+    if terms and name == "ml":
+        raise click.UsageError("--terms goes with a criterion other than ml")
+    lm_weight = rules.pop("lm_weight", 1.0 if name == "ml" else DISCRIMINATIVE_LM_WEIGHT)
+    criterion = Criterion(name, lm_weight=lm_weight, offset=offset, **rules)
     model = load_model(model_path)
     training = open_training_set(model, feats_dir, graphs, transforms)
     decoding = load_decoding_graph(competitors, model) if competitors else None
     table = Table(lattices, Lattice) if lattices else None
-    if table is not None:
-        table.require_structure(model.structure)
-    for other in (training.graphs, table):
-        if decoding and isinstance(other, Table) and other.words != list(decoding.words):
+    references = Table(alignments, Graph) if alignments else None
+    for other in (training.graphs, table, references):
+        if not isinstance(other, Table):
+            continue
+        other.require_structure(model.structure)
+        if decoding and other.words != list(decoding.words):
             raise InputError(f"{other.paths[0]}: made with another lexicon than {competitors}; use the same for both")
 
     features = training.features
@@ -100,11 +113,16 @@ def command(
     sizes = [features.frames(name) + 1 for name in names]
     new_projection = load_record(projection, Projection) if projection else None
     setup = Setup(model, criterion, sum(sizes), new_projection, load_statistics([earlier], model) if earlier else None)
+    extras = accumulator_makers(also, setup)
+    if terms:
+        from hmmtk.train.gbw_terms import TermWriter
+
+        extras.append(lambda: TermWriter(model, terms, repr((criterion, feats_dir, competitors, lattices, transforms))))
     statistics = accumulate(
         training,
         share_of(names, names, sizes, *job),
-        lambda: Judge(model, criterion, decoding, table),
-        accumulator_makers(also, setup),
+        lambda: Judge(model, criterion, decoding, table, references),
+        extras,
         threads,
     )
     save_record(stats_out, statistics)

@@ -6,25 +6,31 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hmmtk.arrays import Floats, Ints
+from hmmtk.errors import InputError
 from hmmtk.graphs.decoding import DecodingGraph
+from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.tables import Table
 from hmmtk.kernels.trellis import ALL_LINKS, NO_LINKS
 from hmmtk.models.model import Model
 from hmmtk.models.scores import Occupancy, cells
-from hmmtk.search.paths import Paths, best_links, lattice_paths
+from hmmtk.search.paths import Paths, best_links, lattice_paths, sweep
 from hmmtk.search.trellis import Path, SearchSettings, Trellis
+from hmmtk.train.accuracy import frames_agreeing, phone_accuracy, word_accuracy
 from hmmtk.train.examples import Example
 
+CRITERIA = ("ml", "mmi", "mpe", "mwe", "mce")
 RETRIES = 3
 LIKELIHOOD_BEAM = 120.0  # In log-likelihood; for other scales it is divided by lm_weight.
 POSTERIOR_BEAM = 12.0
 DISCRIMINATIVE_LM_WEIGHT = 10.0
+LEAST_WEIGHT = 1e-4  # A cell with less is left out, unless pruning is off.
+LEAST_DOUBT = 1e-4  # MCE learns nothing from a reference whose posterior is this near to 1.
 
 
 @dataclass(frozen=True)
 class Criterion:
-    name: str = "ml"  # or mmi
+    name: str = "ml"  # One of CRITERIA.
     viterbi: bool = False  # Count the reference's best path alone.
     lm_weight: float = 1.0  # The inverse of the acoustic scale.
     word_penalty: float = 0.0
@@ -32,7 +38,14 @@ class Criterion:
     max_active: int = 2000
     boost: float = 0.0  # Taken off a competitor's score for each frame that has the reference's unit.
     corrective: bool = False  # Learn only from misrecognised utterances (Normandin 1991, 4.3.2).
-    cancel: bool = False  # Take what both sides give a cell off both (Povey et al. 2008).
+    cancel: bool = False  # Take what both sides give a cell off both (Povey et al. 2008). MCE always does.
+    slope: float = 0.02  # Of MCE's sigmoid: the a of Hsiao 2012, eq. 2.8.
+    offset: float = 0.0  # Its b.
+
+    def __post_init__(self) -> None:
+        numbers = self.lm_weight, self.word_penalty, self.boost, self.slope, self.offset
+        if not (all(map(math.isfinite, numbers)) and self.lm_weight > 0 and self.slope > 0):
+            raise InputError("criterion: the settings must be finite, and lm_weight and slope positive; correct them")
 
     def search(self, reference: bool) -> SearchSettings:
         settings = SearchSettings(self.lm_weight, self.word_penalty, self.beam, self.max_active)
@@ -54,6 +67,27 @@ class Side:
     def of(cls, paths: Paths, weights: Floats) -> "Side":
         return cls(paths.occupancy(weights), paths.transition, weights)
 
+    def times(self, factor: float) -> "Side":
+        occupancy = replace(self.occupancy, weights=self.occupancy.weights * factor)
+        return Side(occupancy, self.transitions, self.transition_weights * factor)
+
+    def above(self, floor: float) -> "Side":
+        """Without the cells whose weight is not above the floor."""
+        own, kept = self.occupancy, self.occupancy.weights > floor
+        return replace(self, occupancy=Occupancy(own.frames[kept], own.distributions[kept], own.weights[kept]))
+
+    def __add__(self, other: "Side") -> "Side":
+        ours, theirs = self.occupancy, other.occupancy
+        frames, distributions, cell = cells(
+            np.append(ours.frames, theirs.frames), np.append(ours.distributions, theirs.distributions)
+        )
+        weights = np.bincount(cell, np.append(ours.weights, theirs.weights), len(frames)).astype(np.float64)
+        return Side(
+            Occupancy(frames, distributions, weights),
+            np.append(self.transitions, other.transitions),
+            np.append(self.transition_weights, other.transition_weights),
+        )
+
 
 @dataclass(frozen=True)
 class Judgement:
@@ -67,21 +101,41 @@ class Judgement:
     wrong: bool = False
 
 
-def cancelled(reference: Side, competitor: Side) -> tuple[Side, Side]:
-    ours, theirs = reference.occupancy, competitor.occupancy
-    frames, distributions, cell = cells(
-        np.append(ours.frames, theirs.frames), np.append(ours.distributions, theirs.distributions)
-    )
-    net = np.bincount(cell, np.append(ours.weights, -theirs.weights), len(frames))
-    gains, losses = net > 0, net < 0
-    return (
-        replace(reference, occupancy=Occupancy(frames[gains], distributions[gains], net[gains])),
-        replace(competitor, occupancy=Occupancy(frames[losses], distributions[losses], -net[losses])),
-    )
+def cancelled(reference: Side, competitor: Side, floor: float = 0.0) -> tuple[Side, Side]:
+    net = (reference + competitor.times(-1)).occupancy
+    loss = replace(net, weights=-net.weights)
+    return replace(reference, occupancy=net).above(floor), replace(competitor, occupancy=loss).above(floor)
+
+
+def is_word_lattice(lattice: Lattice) -> bool:
+    """Whether an arc is a whole word with one alignment. In a state lattice no word's arc has frames."""
+    return bool(lattice.run_count[lattice.word >= 0].any())
+
+
+def has_alignment(paths: Paths, reference: Path, distribution_count: int) -> bool:
+    """Whether one of the paths has the reference's distribution at every frame."""
+    agreeing = frames_agreeing(paths, reference, np.arange(distribution_count))
+    forward, _ = sweep(paths.source, paths.destination, agreeing, paths.node_count, summed=False)
+    return bool(forward[-1] == np.count_nonzero(reference.distribution >= 0))
+
+
+def classification_gain(log_posterior: float, slope: float, offset: float) -> tuple[float, float]:
+    """MCE (Hsiao 2012, eqs. 2.7 and 2.8) from the reference's log posterior, and the derivative with respect to that.
+
+    The gain is the loss times -4 / slope, so that an utterance on the boundary weighs as much as it does in MMI.
+    """
+    held = min(log_posterior, math.log1p(-LEAST_DOUBT))
+    doubt = -math.expm1(held)
+    loss = (1 + math.tanh((slope * (math.log(doubt) - held) + offset) / 2)) / 2
+    return -4 * loss / slope, 4 * loss * (1 - loss) / doubt if held == log_posterior else 0.0
 
 
 class Judge:
-    """Applies a criterion to examples, on one thread. Competitors come from lattices, or else from the whole graph."""
+    """Applies a criterion to examples, on one thread. Competitors come from lattices, or else from the whole graph.
+
+    A word lattice has one alignment for each word, so against it the reference has one too: the one in `alignments`,
+    which were made with the lattices, or else its best under the present model.
+    """
 
     def __init__(
         self,
@@ -89,32 +143,39 @@ class Judge:
         criterion: Criterion,
         competitors: DecodingGraph | None = None,
         lattices: Table[Lattice] | None = None,
+        alignments: Table[Graph] | None = None,
     ) -> None:
-        self.model, self.criterion, self.competitors, self.lattices = model, criterion, competitors, lattices
+        self.model, self.criterion, self.competitors = model, criterion, competitors
+        self.lattices, self.alignments = lattices, alignments
         self.language = competitors.language if competitors else None
         self.reference_search, self.competitor_search = criterion.search(True), criterion.search(False)
+        self.floor = 0.0 if criterion.beam == math.inf else LEAST_WEIGHT
         self.trellis = Trellis()
 
-    def reference(self, example: Example) -> tuple[Path, Paths] | None:
-        links = NO_LINKS if self.criterion.viterbi else ALL_LINKS
+    def reference(self, example: Example, best_only: bool = False) -> tuple[Path, Paths] | None:
+        graph, best_only = example.graph, best_only or self.criterion.viterbi
+        if self.alignments is not None:
+            if example.name not in self.alignments:
+                return None
+            graph, best_only = self.alignments[example.name], True
+        links = NO_LINKS if best_only else ALL_LINKS
         arguments = example.scores, self.model.transition_scores, self.reference_search, links, self.language, RETRIES
-        if not len(example.scores) or not self.trellis.search(example.graph, *arguments):
+        if not len(example.scores) or not self.trellis.search(graph, *arguments):
             return None
         path = self.trellis.best_path()
-        return path, path.as_paths() if self.criterion.viterbi else self.trellis.paths()
+        return path, path.as_paths() if best_only else self.trellis.paths()
 
     def _search_competitors(self, example: Example, links: int) -> bool:
         assert self.competitors
         arguments = example.scores, self.model.transition_scores, self.competitor_search, links, self.language
         return self.trellis.search(self.competitors.graph, *arguments, retries=1)
 
-    def competing(self, example: Example, reference: Path) -> tuple[Paths | None, bool] | None:
+    def competing(
+        self, example: Example, reference: Path, lattice: Lattice | None = None
+    ) -> tuple[Paths | None, bool] | None:
         """The competitors, unless corrective training needs none, and whether the best has other words."""
         criterion = self.criterion
-        if self.lattices is not None:
-            if example.name not in self.lattices:
-                return None
-            lattice = self.lattices[example.name]
+        if lattice:
             paths = lattice_paths(lattice, example.scores, criterion.lm_weight, criterion.word_penalty)
             words = lattice.word[best_links(paths.source, paths.destination, paths.score, paths.node_count)]
             wrong = not np.array_equal(words[words > 0], reference.words)
@@ -128,29 +189,73 @@ class Judge:
 
     def frames_right(self, paths: Paths, reference: Path) -> Floats:
         """For each link, how many of its frames have the unit of the reference's best path."""
-        unit = self.model.unit_of_distribution
-        truth = unit[reference.distribution[reference.distribution >= 0]]
-        return paths.per_link((unit[paths.distributions] == truth[paths.frames]).astype(np.float64))
+        return frames_agreeing(paths, reference, self.model.unit_of_distribution)
+
+    def _posteriors(self, competitors: Paths, reference: Path) -> tuple[float, Floats]:
+        boost = self.criterion.boost
+        return competitors.posteriors(-boost * self.frames_right(competitors, reference) if boost else None)
+
+    def _by_accuracy(self, plain: Judgement, competitors: Paths, words: Lattice | None) -> Judgement:
+        """MPE and MWE (Hsiao 2012, eq. 2.6). Without a word lattice's segments, MPE counts frames."""
+        if words:
+            measure = phone_accuracy if self.criterion.name == "mpe" else word_accuracy
+            gains = measure(words, plain.path, self.model)
+        elif self.criterion.name == "mpe":
+            gains = self.frames_right(competitors, plain.path)
+        else:
+            raise InputError("--criterion mwe needs the words' times; give --lattices, made without --state-lattices")
+        _, posteriors = self._posteriors(competitors, plain.path)
+        mean = float(posteriors @ gains)
+        slopes = posteriors * (competitors.expected_gains(posteriors, gains) - mean)
+        better, worse = (Side.of(competitors, np.maximum(sign * slopes, 0)) for sign in (1, -1))
+        return replace(plain, objective=mean, reference=better, competitor=worse)
+
+    def _by_posterior(self, plain: Judgement, competitors: Paths, frames: int) -> Judgement:
+        """MMI, boosted MMI and MCE (Hsiao 2012, eqs. 2.4, 2.9 and 2.8). Competitors that lack the reference get it."""
+        assert plain.likelihood
+        criterion, reference = self.criterion, plain.likelihood
+        own = plain.objective - criterion.boost * frames
+        total, posteriors = self._posteriors(competitors, plain.path)
+        competitor = Side.of(competitors, posteriors)
+        matters = plain.wrong and own > total - POSTERIOR_BEAM
+        if matters and not has_alignment(competitors, plain.path, self.model.distribution_count):
+            total = float(np.logaddexp(own, total))
+            share = math.exp(own - total)
+            competitor = competitor.times(1 - share).above(self.floor) + reference.times(share)
+        objective = own - total
+        if criterion.name == "mce":
+            objective, weight = classification_gain(objective, criterion.slope, criterion.offset)
+            reference, competitor = reference.times(weight), competitor.times(weight)
+        return replace(plain, objective=objective, reference=reference, competitor=competitor)
 
     def __call__(self, example: Example) -> Judgement | None:
         """None if the utterance cannot be aligned."""
         criterion = self.criterion
-        if not (aligned := self.reference(example)):
+        if self.lattices is not None and example.name not in self.lattices:
+            return None
+        lattice = None if self.lattices is None else self.lattices[example.name]
+        words = lattice if lattice and is_word_lattice(lattice) else None
+        if not (aligned := self.reference(example, best_only=words is not None)):
             return None
         path, references = aligned
         total, posteriors = references.posteriors()
         likelihood = Side.of(references, posteriors)
         if criterion.name == "ml":
             return Judgement(total * criterion.lm_weight, path, likelihood)
-        if not (found := self.competing(example, path)):
+        if not (found := self.competing(example, path, lattice)):
             return None
         competitors, wrong = found
         if competitors is None:
             return Judgement(0.0, path)
-        bonus = -criterion.boost * self.frames_right(competitors, path) if criterion.boost else None
-        rival_total, rival_posteriors = competitors.posteriors(bonus)
-        reference, competitor = likelihood, Side.of(competitors, rival_posteriors)
-        if criterion.cancel:
-            reference, competitor = cancelled(reference, competitor)
-        objective = total - rival_total - criterion.boost * len(example.scores)
-        return Judgement(objective, path, reference, competitor, likelihood, wrong)
+        plain = Judgement(total, path, likelihood=likelihood, wrong=wrong)
+        if criterion.name in ("mpe", "mwe"):
+            judged = self._by_accuracy(plain, competitors, words)
+        else:
+            judged = self._by_posterior(plain, competitors, len(example.scores))
+        assert judged.reference and judged.competitor
+        reference, competitor = judged.reference, judged.competitor.above(self.floor)
+        if criterion.cancel or criterion.name == "mce":
+            reference, competitor = cancelled(reference, competitor, self.floor)
+        if lattice:  # It has no transitions, so those of an attached reference would be all that were counted.
+            competitor = replace(competitor, transitions=np.full(1, -1, np.int32), transition_weights=np.zeros(1))
+        return replace(judged, reference=reference, competitor=competitor)
