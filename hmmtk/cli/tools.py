@@ -69,6 +69,7 @@ STAGES: dict[str, list[str]] = {
     "Housekeeping": [
         "new-recipe",
         "build-kernels",
+        "show-info",
     ],
 }
 
