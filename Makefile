@@ -1,11 +1,16 @@
 # Paths are relative throughout, because make cannot take spaces in them.
 PYTHON_HERE := .venv/bin/python
+PYTEST := $(PYTHON_HERE) -m pytest -q -rs --numprocesses auto --maxprocesses 4 --dist loadfile
 SHELL_SCRIPTS = bin/hmmtk .ci/run $(wildcard .ci/*.sh utils/*.sh steps/*.sh steps/*/*.sh egs/*/*.sh egs/*/local/*.sh)
 
-.PHONY: test lint docs bench environment
+.PHONY: test test-all lint docs bench environment
 
 test: environment
-	$(PYTHON_HERE) -m pytest -q -rs --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
+	$(PYTEST) -m 'not slow' $(TESTS)
+
+# With the tests that run whole recipes, the tutorial and the example pipeline.
+test-all: environment
+	$(PYTEST) $(TESTS)
 
 lint: environment
 	$(PYTHON_HERE) -m ruff check .

@@ -144,7 +144,8 @@ _report() {
   note "made $_stages_made stages in $SECONDS s; the report is $work/report.html"
 }
 
-# Calls the recipe's functions check_options and prepare, if it has them, then the chosen systems, then reports.
+# Calls the recipe's functions check_options and prepare, if it has them, then the chosen systems, then its
+# function finish with the name of the last, and reports.
 run_systems() {
   local _system _asked
   if $list_systems; then
@@ -164,6 +165,7 @@ run_systems() {
     make_parent "$work/exp/$_system/seconds"
     write_whole "$work/exp/$_system/seconds" "$_seconds"
   done
+  if declare -F finish >/dev/null; then finish "$_system"; fi
   _report
   [[ ! -f $work/data/NOTE ]] || printf '%s\n\n' "$(<"$work/data/NOTE")"
   cat "$work/results.tsv"

@@ -9,6 +9,7 @@
 #   --lm ARPA             without it, one is estimated from the training transcripts
 #   --bootstrap DIR       start from this system of another language (its exp/SYSTEM), not from a flat start
 #   --phone-map FILE      lines of 'phone foreign_phone', for the phones which that system lacks or names otherwise
+#   --align               also write TextGrids for all the data, by the last system, in WORK/aligned
 set -euo pipefail
 
 train=''
@@ -17,6 +18,7 @@ test=''
 lexicon=''
 g2p=false
 lm=''
+align=false
 bootstrap=''
 phone_map=''
 # shellcheck source=egs/template/path.sh
@@ -56,6 +58,15 @@ if [[ -n $bootstrap ]]; then
     evaluate mono
   }
 fi
+
+# finish SYSTEM: aligns the directories as they were given, so that the words keep their spelling.
+finish() {
+  local part
+  $align || return 0
+  for part in train dev test; do
+    [[ -z ${!part} ]] || stage "$work/aligned/$part" "$exp/$1" "${!part}" -- align.sh "$exp/$1" "${!part}" "$work/aligned/$part"
+  done
+}
 
 default_systems=mono,tri,lda,sat
 run_systems

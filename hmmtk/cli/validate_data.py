@@ -19,6 +19,7 @@ from hmmtk.io.lexicon import read_lexicon
 @click.option("--training", is_flag=True, help="Require transcripts, and that the lexicon has all their words.")
 @click.option("--allow-missing-words", is_flag=True, help="Only warn of training words that the lexicon lacks.")
 @click.option("--skip-bad-audio", is_flag=True, help="Leave out utterances whose audio is missing or damaged.")
+@click.option("--keep-spelling", is_flag=True, help="Leave case and punctuation as they are in the copy, for align.")
 @encoding_option
 @no_pipes_option
 @threads_option
@@ -29,6 +30,7 @@ def command(
     training: bool,
     allow_missing_words: bool,
     skip_bad_audio: bool,
+    keep_spelling: bool,
     no_pipes: bool,
     threads: int,
 ) -> None:
@@ -36,7 +38,8 @@ def command(
 
     Warnings are about what the repaired copy mends or leaves out; errors are yours to mend, and give exit status 1.
     DATA_DIR is never changed. The words that the lexicon lacks are printed as `word count`, most frequent first, or
-    go to missing_words.txt in the repaired copy.
+    go to missing_words.txt in the repaired copy. There too_long.txt lists any utterances
+    that are too long to train on.
     """
     if repair:
         require_distinct(data_dir, repair)
@@ -45,7 +48,7 @@ def command(
         lexicon = read_lexicon(lexicon_file) if lexicon_file else None
     except InputError as error:
         errors.append(str(error))
-    settings = ValidationSettings(training, allow_missing_words, skip_bad_audio, not no_pipes)
+    settings = ValidationSettings(training, allow_missing_words, skip_bad_audio, not no_pipes, keep_spelling)
     findings = validate(data_dir, lexicon, settings, threads)
     errors += findings.errors
     missing = [f"{word} {count}" for word, count in findings.missing_words]
@@ -59,6 +62,9 @@ def command(
         raise InputError(errors[-1])
     if repair:
         write_lines(repair / "missing_words.txt", missing)
+        (repair / "too_long.txt").unlink(missing_ok=True)
+        if findings.too_long:
+            write_lines(repair / "too_long.txt", findings.too_long)
         write_data_dir(repair, findings.repaired)
     log.info(
         f"{data_dir}: {describe_data(findings.repaired)}, {findings.seconds / 60:.1f} minutes, "

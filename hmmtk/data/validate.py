@@ -13,6 +13,7 @@ from hmmtk.io.lexicon import Lexicon
 from hmmtk.io.text import excerpt
 from hmmtk.parallel import ordered_map
 
+LONGEST_TRAINING_SECONDS = 40.0  # The memory that a flat start needs grows with the square of the length.
 _SHORTEST_SECONDS = 0.025  # The usual length of a frame.
 _MOST_WORDS_A_SECOND = 25  # Beyond even the rate of letters, which may be the words.
 _WORDS_SHOWN = 8
@@ -24,6 +25,7 @@ class ValidationSettings:
     allow_missing_words: bool = False
     skip_bad_audio: bool = False
     allow_pipes: bool = True
+    keep_spelling: bool = False
 
 
 @dataclass
@@ -35,6 +37,7 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     missing_words: list[tuple[str, int]] = field(default_factory=list)  # With counts, most frequent first.
     seconds: float = 0.0
+    too_long: list[str] = field(default_factory=list)  # To train on.
 
 
 def _audio_infos(entries: list[str], allow_pipes: bool, threads: int) -> dict[str, AudioInfo | InputError]:
@@ -171,7 +174,17 @@ def validate(path: Path, lexicon: Lexicon | None, settings: ValidationSettings, 
             findings.warnings.append(
                 f"{path}: {excerpt(row.name)} lasts {seconds:.3f} s, too short for its speech; check its audio"
             )
-    findings.repaired = data_from_utterances(path, (row for row, _ in sound.values()), data.genders)
+    if settings.training:
+        findings.too_long = [name for name, (_, seconds) in sound.items() if seconds > LONGEST_TRAINING_SECONDS]
+    if findings.too_long:
+        findings.warnings.append(
+            f"{path}: {len(findings.too_long)} utterance(s), such as {excerpt(findings.too_long[0])}, last over "
+            f"{LONGEST_TRAINING_SECONDS:g} s and must be cut before training; recipes do so, with cut_recordings.sh"
+        )
+    rows = (row for row, _ in sound.values())
+    if settings.keep_spelling:
+        rows = (replace(row, words=data.utterances[row.name].words) for row in rows)
+    findings.repaired = data_from_utterances(path, rows, data.genders)
     if not sound and not findings.errors:
         findings.errors.append(f"{path}: no usable utterance is left; add audio and transcripts that belong together")
     if lexicon is not None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmtk.arrays import Floats
+from hmmtk.arrays import Floats, Ints
 from hmmtk.graphs.batch import arcs_of, batch_of, joined
 from hmmtk.graphs.compile import compile_graphs
 from hmmtk.graphs.graph import NONE, Graph, make_graph, word_sequence
@@ -44,3 +44,13 @@ def tolerant_graph(model: Model, words: Sequence[tuple[Pronunciation, ...]], ent
     )
     rest_skipped = np.append(np.cumsum(skips[::-1])[::-1], 0)
     return make_graph(*arcs.columns(), np.append(graph.final, -rest_skipped))
+
+
+def words_passed(graph: Graph) -> Ints:
+    """For each node of a tolerant graph, how many of the words lie behind it."""
+    passed = np.zeros(graph.node_count, np.int32)
+    np.maximum.at(passed, graph.destination, graph.word)
+    passed[graph.node_count - 1 - graph.word.max() :] = np.arange(graph.word.max() + 1)
+    while len(behind := np.flatnonzero(passed[graph.source] > passed[graph.destination])):
+        passed[graph.destination[behind]] = passed[graph.source[behind]]
+    return passed

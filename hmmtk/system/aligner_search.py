@@ -1,27 +1,29 @@
 """The best path through a tolerant graph, a block of frames at a time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hmmtk.arrays import Bools, Floats, Ints
 from hmmtk.errors import InputError
-from hmmtk.graphs.graph import Graph
+from hmmtk.graphs.graph import NONE, SILENCE_WORD, Graph
 from hmmtk.kernels.trellis import TOKENS
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.search.trellis import Path, SearchSettings, Trellis
+from hmmtk.system.aligner_graph import words_passed
 
 BLOCK_CELLS = 2**20
 RANKED_DISTRIBUTIONS = 64  # A sample of this many gives a frame's median score.
 PAUSE_BONUS = 2.0  # Over the best distribution, in what is left of a long pause.
 FILLER_IN_PAUSE = -1.0  # Against the best of silence's distributions.
-WIDENING = 4.0
-MOST_WIDENINGS = 2
+# Factors on the beam, and the share of a typical word's gain that pruning credits to each word still to come. Without
+# the credit, a path that waits through untranscribed speech loses to those that spend later words on chance matches.
+RETRIES = (4.0, 0.6), (4.0, 0.0), (16.0, 0.3)
 LOST_WORDS = 4  # So many passed over in a row suggest that the beam lost the transcript.
 MOST_TOKENS = 1_000_000  # A widened search that has more than these undecided is given up.
-ACTIVE_PER_BEAM = 10
+ACTIVE_PER_BEAM = 2
 
 
 @dataclass(frozen=True)
@@ -94,18 +96,27 @@ def _seems_lost(route: Route, words: int) -> bool:
     return not route.complete or skipped.max() >= min(LOST_WORDS, max(words, 1)) or skipped.sum() > 0.2 * words
 
 
+def _typical_gain(route: Route) -> float:
+    ends = route.path.word != NONE
+    gains = np.diff(route.path.scores[ends], prepend=0.0)[route.path.word[ends] > SILENCE_WORD]
+    return max(float(np.median(gains)), 0.0) if len(gains) else 0.0
+
+
 def find_route(
     model: Model, graph: Graph, scores: FrameScores, pauses: Bools, settings: AlignmentSettings, whole: bool = True
 ) -> Route | None:
     """Widens the beam while the transcript seems lost. whole: whether the frames reach the transcript's end."""
     if not len(scores):
         return None
-    best, beam = None, settings.beam
-    for _ in range(1 + MOST_WIDENINGS * whole):
-        route = _search(model, graph, scores, pauses, settings.filler_level, beam, MOST_TOKENS if best else math.inf)
+    best = _search(model, graph, scores, pauses, settings.filler_level, settings.beam, math.inf)
+    for factor, share in RETRIES if whole else ():
+        if best and not _seems_lost(best, int(graph.word.max())):
+            break
+        credit = share * _typical_gain(best) if best else 0.0
+        steered = replace(graph, lookahead=(-credit * words_passed(graph)).astype(np.float32))
+        route = _search(model, steered, scores, pauses, settings.filler_level, factor * settings.beam, MOST_TOKENS)
+        if route and best and route.complete and math.isclose(route.path.total, best.path.total):
+            break
         if route and (not best or (route.complete, route.path.total) > (best.complete, best.path.total)):
             best = route
-        if best and (not route or not _seems_lost(best, int(graph.word.max()))):
-            break
-        beam *= WIDENING
     return best

@@ -1,0 +1,78 @@
+"""The tool segment-data."""
+
+from pathlib import Path
+
+import click
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, no_pipes_option, threads_option, tool
+from hmmtk.cli.data_options import describe_data, require_distinct
+from hmmtk.data.split import select
+from hmmtk.data.validate import LONGEST_TRAINING_SECONDS
+from hmmtk.errors import InputError
+from hmmtk.features.extract import extract_features
+from hmmtk.features.frontend import FrontEnd
+from hmmtk.io.audio import audio_info
+from hmmtk.io.datadir import data_from_utterances, read_data_dir, write_data_dir
+from hmmtk.io.lexicon import read_lexicon, spell
+from hmmtk.system.aligner import Aligner
+from hmmtk.system.aligner_search import AlignmentSettings
+from hmmtk.system.directory import SystemFiles
+from hmmtk.system.segmenting import cut_utterance, guess_word_times, word_times
+
+ROUGH = AlignmentSettings(beam=2000.0, filler_level=1.0, filler_cost=200.0, skip_cost=200.0)
+
+
+@tool("segment-data --system exp/tri data/stories data/sentences", "segment-data data/stories data/first-guess")
+@click.argument("data_dir", type=PATH)
+@click.argument("out_dir", type=PATH)
+@click.option("--system", "system_dir", type=PATH, metavar="SYSTEM_DIR", help="Align with this system.")
+@click.option("--rough", is_flag=True, help="The system is a poor one: trust the transcripts, and search widely.")
+@click.option(
+    "--over", type=click.FloatRange(min=1), default=LONGEST_TRAINING_SECONDS, help="Cut what lasts more seconds."
+)
+@click.option("--longest", type=click.FloatRange(min=1), default=10.0, help="Into pieces of at most these seconds.")
+@threads_option
+@no_pipes_option
+def command(
+    data_dir: Path,
+    out_dir: Path,
+    system_dir: Path | None,
+    rough: bool,
+    over: float,
+    longest: float,
+    threads: int,
+    no_pipes: bool,
+) -> None:
+    """Cut long transcribed utterances at their pauses, and their transcripts with them.
+
+    Without --system the words are only dealt out by their lengths, which is a first guess for
+    steps/cut_recordings.sh to improve on. With it, prints how many words fit badly.
+    """
+    require_distinct(data_dir, out_dir)
+    data, system = read_data_dir(data_dir), SystemFiles(system_dir) if system_dir else None
+    rows = [row for row in data.utterances.values() if row.words]
+    seconds = {row.name: (row.end or audio_info(row.audio, not no_pipes).duration) - row.start for row in rows}
+    long = {row.name: row.words or () for row in rows if seconds[row.name] > over}
+    front_end = system.model.front_end if system else FrontEnd()
+    features = extract_features(select(data, long), front_end, threads, allow_pipes=not no_pipes)
+    pieces = [row for row in data.utterances.values() if row.name not in long]
+    if system:
+        aligner, misfits = Aligner(system.model, read_lexicon(system.lexicon), ROUGH if rough else None), 0
+        for name, aligned in aligner.align_all(features, long, threads):
+            times, breaks = word_times(aligned)
+            pieces += cut_utterance(data.utterances[name], seconds[name], times, longest, breaks)
+            misfits += sum(len(misfit.words) for misfit in aligned.misfits)
+        print(f"{misfits} of {sum(map(len, long.values()))} words fit badly")
+    else:
+        for name, words in long.items():
+            lengths, shift = [len(spell(word)) + 1 for word in words], features.front_end.frame_shift_seconds
+            times = guess_word_times(features[name][:, 0], lengths, shift)
+            pieces += cut_utterance(data.utterances[name], seconds[name], times, longest)
+    result = data_from_utterances(out_dir, pieces, data.genders)
+    if len(result.utterances) < len(pieces):
+        raise InputError(f"{data_dir}: a piece would be named ID-0001 or the like, as another utterance is; rename it")
+    if not pieces:
+        raise InputError(f"{data_dir}: the transcripts are far too short for the recordings; check them")
+    write_data_dir(out_dir, result)
+    log.info(f"cut {len(long)} utterances, which leaves {describe_data(result)}")
