@@ -20,6 +20,8 @@ units=words
 . "$HMMTK_ROOT/steps/systems/tied.sh"
 # shellcheck source=steps/systems/discriminative.sh
 . "$HMMTK_ROOT/steps/systems/discriminative.sh"
+# shellcheck source=steps/systems/criteria.sh
+. "$HMMTK_ROOT/steps/systems/criteria.sh"
 
 check_options() {
   [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"
