@@ -32,8 +32,8 @@ class AdaptationSettings:
     passes: int = 2  # Searches for CMLLR, for a model that was trained adaptively. 0 turns CMLLR and MLLR off.
     prior_frames: float = 200.0
     mllr: bool = False  # Then search once more, and adapt the means.
-    mllr_min_frames: float = 100.0  # For a regression class to have a transform of its own.
-    mllr_prior_frames: float = 500.0
+    mllr_min_frames: float = 1000.0  # For a regression class to have a transform of its own.
+    mllr_prior_frames: float = 200.0
     cluster_speakers: bool = False
     bic_weight: float = 1.5
 
