@@ -1,0 +1,39 @@
+"""Files of lattices, with the words, frame rate and search settings that they were made with."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from hmmtk.graphs.lattice import Lattice
+from hmmtk.io.settings import settings_from
+from hmmtk.io.tables import Table, write_table
+from hmmtk.search.trellis import SearchSettings
+
+
+@dataclass(frozen=True)
+class LatticeLabels:
+    structure: str  # Model.structure
+    words: Sequence[str]
+    frame_shift: float  # Seconds.
+    search: SearchSettings
+
+
+def write_lattices(path: Path, lattices: Iterable[tuple[str, Lattice]], labels: LatticeLabels) -> int:
+    return write_table(path, Lattice, lattices, **{**vars(labels), "search": asdict(labels.search)})
+
+
+class LatticeFile(Table[Lattice]):
+    """One file, or a directory of them."""
+
+    def __init__(self, path: Path, **overrides: Any) -> None:
+        """overrides: of the search settings."""
+        super().__init__(path, Lattice)
+        self.path = path
+        self.settings = replace(settings_from(SearchSettings, self.labels.get("search"), path), **overrides)
+        self.described = LatticeLabels(
+            str(self.labels.get("structure")), self.words, self.number("frame_shift"), self.settings
+        )
+
+    def items(self) -> Iterator[tuple[str, Lattice]]:
+        return ((name, self[name]) for name in self)
