@@ -50,12 +50,13 @@ class _Piece:
 
 def _found(model: Model, route: Route, spoken: list[_Piece], starts: Floats, ends: Floats) -> dict[int, _Piece]:
     """The pieces that the path goes through, by their place among those that have pronunciations."""
-    path = route.path
+    # Each of the filler's frames is read as a pause of its own.
+    starts_pause = model.topology.starts_unit.argmax()
+    is_filler = route.path.distribution == model.distribution_count
+    path = replace(route.path, transition=np.where(is_filler, starts_pause, route.path.transition))
     alignment, gains = align_path(path, model.topology), np.diff(path.scores, prepend=0.0)[path.distribution != NONE]
     phones: dict[int, list[tuple[str, int, int]]] = {}
-    # A filler that follows a word would otherwise count as part of its last phone.
-    lasts = np.minimum(alignment.phone_ends, np.append(alignment.word_ends, len(starts))[alignment.word_of_phone])
-    columns = alignment.word_of_phone, alignment.units, alignment.phone_starts, lasts
+    columns = alignment.word_of_phone, alignment.units, alignment.phone_starts, alignment.phone_ends
     for word, unit, first, last in zip(*(column.tolist() for column in columns), strict=True):
         if unit and last > first:
             phones.setdefault(word, []).append((model.topology.units[unit], first, last))
