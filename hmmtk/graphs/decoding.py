@@ -24,7 +24,7 @@ class DecodingGraph:
 
     def check(self) -> None:
         require_within(self.graph.word, -1, len(self.words), "words")
-        require(not self.graph.has_null_cycle, "a cycle of null arcs")
+        require(self.graph.arc_count and not self.graph.has_null_cycle, "no arcs, or a cycle of null arcs")
 
 
 def load_decoding_graph(path: Path, model: Model) -> DecodingGraph:

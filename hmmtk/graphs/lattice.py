@@ -9,6 +9,8 @@ from hmmtk.arrays import Floats, Ints, expand_ranges, offsets_of
 from hmmtk.graphs.graph import SILENCE_WORD, Graph, word_graph
 from hmmtk.io.records import require, require_array, require_within
 
+MAX_EMISSIONS = 2**27  # Frames, summed over a lattice's arcs.
+
 
 @dataclass(frozen=True)
 class Lattice:
@@ -65,6 +67,7 @@ class Lattice:
             require_array(getattr(self, name), np.int32, (arcs,), name)
         for name in ("acoustic", "transitions", "language", "weight"):
             require_array(getattr(self, name), np.float32, (arcs,), name)
+            require(np.abs(getattr(self, name)).max(initial=0) < np.inf, f"infinity in {name}")
         for name, size in (("time", None), ("run_distribution", runs), ("run_length", runs)):
             require_array(getattr(self, name), np.int32, (size,), name)
             require_within(getattr(self, name), 0, 2**25, name)
@@ -76,4 +79,5 @@ class Lattice:
         require(self.run_count.min() >= 0 and self.first_run[-1] == runs, "a lattice's runs")
         frames = np.diff(offsets_of(self.run_length)[self.first_run])
         require((frames == self.time[self.destination] - self.time[self.source]).all(), "lengths of the alignments")
+        require(frames.sum() <= MAX_EMISSIONS, "too many frames on a lattice's arcs")
         require(self.time[0] == 0 and self.time[-1] == self.time.max(), "a lattice's times")

@@ -130,6 +130,8 @@ def _decode(tree: Any, archive: "Archive") -> Any:
     if not isinstance(tree, dict):
         return tree
     if "array" in tree:
+        require(tree["array"] not in archive.used, "an array that is used twice")
+        archive.used.add(tree["array"])
         return archive.array(tree["array"])
     require(tree["kind"] in KINDS, f"unknown part {tree['kind']!r}, perhaps from a newer hmmtk")
     kind = getattr(importlib.import_module(KINDS[tree["kind"]]), tree["kind"])
@@ -170,8 +172,11 @@ class Archive:
 
     def __init__(self, path: Path) -> None:
         self.zip = zipfile.ZipFile(path)
+        self.used: set[str] = set()  # A record's arrays, which may not take more memory than the file accounts for.
         unpacked = sum(member.file_size for member in self.zip.infolist())
         require(unpacked <= MAX_COMPRESSION * Path(path).stat().st_size, "impossible sizes")
+        methods = {member.compress_type for member in self.zip.infolist()}
+        require(methods <= {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}, "an unknown kind of compression")
         self.header = json.loads(self.array("header").tobytes())
         require(self.header["format"] == "hmmtk", "no hmmtk header")
         if self.header["version"] > FORMAT_VERSION:
@@ -181,7 +186,9 @@ class Archive:
             )
 
     def array(self, name: str) -> np.ndarray:
-        content = self.zip.read(f"{name}.npy")
+        member = self.zip.getinfo(f"{name}.npy")
+        with self.zip.open(member) as file:
+            content = file.read(member.file_size)  # With no size, all is unpacked before the stated size is applied.
         require(content[:8] == b"\x93NUMPY\x01\x00", f"{name} is not an array")
         start = 10 + int.from_bytes(content[8:10], "little")
         # numpy's own parser evaluates the header, which takes longer than reading most of our arrays.

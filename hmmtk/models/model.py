@@ -153,9 +153,10 @@ class Model:
 
     def check(self) -> None:
         require_finite(self.transitions, self.topology.source.shape, "transitions")
-        require(self.transitions.min() >= 0 and 0 <= self.transition_weight < 1e6, "transition probabilities")
+        require(self.transitions.min() >= 0 and self.transitions.max() < 1.001, "transition probabilities")
+        require(0 <= self.transition_weight < 1e6, "transition_weight")
         require(0 <= self.silence_probability < 1, "silence_probability")
-        require(len(self.tree.column) >= self.topology.output_count, "a tree's roots")
+        require(np.array_equal(self.tree.roots(), np.arange(self.topology.output_count)), "a tree's roots")
         require(self.tree.members.shape[1] == max(len(self.topology.units), POSITIONS), "a tree's questions")
         others = self.unadapted_streams, self.canonical_streams
         require(self.streams and all(len(other) in (0, len(self.streams)) for other in others), "number of streams")

@@ -73,7 +73,8 @@ class Stream:
         require_finite(self.variances, self.means.shape + (self.dims,) * (self.kind == "full"), "variances")
         spreads = np.linalg.eigvalsh(self.variances) if self.kind == "full" else self.variances
         require(spreads.size and spreads.min() > 1e-30, "a variance that is not positive")
-        require(np.abs(self.means).max() < 1e15, "size of the means")
+        require(np.abs(self.means).max() < 1e15 and spreads.max() < 1e30, "size of the means or variances")
+        require(self.kind != "full" or (spreads[:, 0] > 1e-14 * spreads[:, -1]).all(), "a singular covariance")
         require_array(self.first_component, np.int32, (None,), "first_component")
         ends = self.first_component[[0, -1]].tolist()
         require(ends == [0, len(self.means)] and (self.first_component[1:] > self.first_component[:-1]).all(), "pools")

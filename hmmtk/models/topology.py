@@ -79,7 +79,7 @@ class Topology:
     def check(self) -> None:
         require(self.units[:1] == (SILENCE,) and len(set(self.units)) == len(self.units), "names of the units")
         require_array(self.first_arc, np.int32, (len(self.units) + 1,), "first_arc")
-        require(self.first_arc[0] == 0 and (np.diff(self.first_arc) > 0).all(), "order of the units' arcs")
+        require(self.first_arc[0] == 0 and (self.first_arc[1:] > self.first_arc[:-1]).all(), "order of the units' arcs")
         for name in ("source", "destination", "output"):
             require_array(getattr(self, name), np.int32, (int(self.first_arc[-1]),), name)
         require_within(self.source, 0, MAX_NODES, "source")
@@ -87,3 +87,5 @@ class Topology:
         require_within(self.output, -1, len(self.output), "output")
         exits = np.maximum.reduceat(self.destination, self.first_arc[:-1])
         require((self.source < exits[self.unit_of_arc]).all(), "an arc out of a unit's exit")
+        require(not np.minimum.reduceat(self.source, self.first_arc[:-1]).any(), "a unit with no entry")
+        require(np.maximum.reduceat(self.output, self.first_arc[:-1]).min() >= 0, "a unit with no output")

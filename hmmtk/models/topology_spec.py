@@ -102,7 +102,10 @@ def _arcs(description: Any, blocks: Mapping[str, Any], phones: int, where: str) 
     if "chain" not in description:
         states = _count(description.get("states", description.get("states_per_phone")), where)
         states *= phones if "states_per_phone" in description else 1
-        return left_to_right(states, bool(description.get("skip")), bool(description.get("ergodic")))
+        skip, ergodic = description.get("skip", False), description.get("ergodic", False)
+        if not isinstance(skip, bool) or not isinstance(ergodic, bool):
+            raise InputError(f"{where}: skip and ergodic must be true or false")
+        return left_to_right(_count(states, where), skip, ergodic)
     arcs: list[Arc] = []
     names = description["chain"] if isinstance(description["chain"], list) and description["chain"] else [None]
     for index, name in enumerate(names):
@@ -153,8 +156,8 @@ def build_topology(spec: TopologySpec, phone_counts: Mapping[str, int]) -> tuple
     for unit, phones in {SILENCE: 1, **phone_counts}.items():
         where = f"{spec.path}: unit {unit}"
         if unit == SILENCE:
-            description = spec.silence or {"states": 5, "ergodic": True}
+            description = {"states": 5, "ergodic": True} if spec.silence is None else spec.silence
         else:
-            description = special.get(unit) or spec.default or {"states_per_phone": 3}
+            description = special.get(unit, {"states_per_phone": 3} if spec.default is None else spec.default)
         units[unit] = _with_entry_and_exit(_arcs(description, blocks, phones, where), where)
     return topology_of(units)

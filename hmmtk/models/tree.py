@@ -49,6 +49,12 @@ class Tree:
             rows = rows[self.column[here] >= 0]
         return self.yes[nodes]
 
+    def roots(self) -> Ints:
+        """The nodes that are no node's children."""
+        is_root, inner = np.ones(len(self.column), bool), self.column >= 0
+        is_root[self.yes[inner]] = is_root[self.no[inner]] = False
+        return np.flatnonzero(is_root)
+
     def output_of_distribution(self) -> Ints:
         """The root above each distribution; one of them, where several share it."""
         root = np.arange(len(self.column))

@@ -6,6 +6,7 @@ import numpy as np
 
 from hmmtk.arrays import Floats, Ints
 from hmmtk.graphs.graph import NONE
+from hmmtk.io.records import require
 from hmmtk.models.topology import Topology
 from hmmtk.models.tree import FINAL, INITIAL
 from hmmtk.search.trellis import Path
@@ -41,6 +42,7 @@ def align_path(path: Path, topology: Topology) -> Alignment:
     phone_arcs = np.flatnonzero(begins)
     phone_starts = (path.frame - emits)[phone_arcs]
     phones_so_far = np.cumsum(begins)
+    require(phones_so_far[emits].all(), "a graph with frames outside its units")
     word_arcs = np.flatnonzero(path.word != NONE)
     word_arcs = word_arcs[np.diff(phones_so_far[word_arcs], prepend=0) > 0]
     word_of_phone = np.searchsorted(word_arcs, phone_arcs)

@@ -21,6 +21,7 @@ def sweep(source: Ints, destination: Ints, score: Floats, nodes: int, summed: bo
 def link_posteriors(source: Ints, destination: Ints, score: Floats, nodes: int) -> tuple[float, Floats]:
     """The log total of all paths, and each link's share of it (Normandin 1991, 2.3)."""
     forward, backward = sweep(source, destination, score, nodes)
+    require(np.isfinite(forward[-1]), "no path through a lattice")
     return float(forward[-1]), np.exp(forward[source] + score + backward[destination] - forward[-1])
 
 

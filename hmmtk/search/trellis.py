@@ -89,7 +89,7 @@ class Trellis:
             newest, queue = np.full((2, 2 * graph.node_count), -1, np.int32)
             self.work = replace(self.work, newest=newest, queue=queue)
         scale = 1 / settings.lm_weight
-        pruning = settings.beam, settings.max_active, settings.history_beam
+        pruning = settings.beam, min(settings.max_active, 2**31), settings.history_beam
         rules = Rules(transition_scores * scale, scale, settings.word_penalty, *pruning, links)
         self.graph, self.settings, self.rules, self.last = graph, settings, rules, -1
         self._network = graph.indexed, (language or NO_LANGUAGE).indexed, rules
@@ -162,6 +162,7 @@ class Trellis:
         first = trellis.prune_links(
             self.graph.indexed, self.rules, work, self.last, beam, np.empty(self.last + 1), kept, origins
         )
+        require(first < len(kept), "scores too large to compare")
         kept, origins = kept[first:], origins[first:]
         return kept, origins, work.queued[origins], work.queued[work.link_destination[kept]]
 

@@ -58,6 +58,9 @@ class Cmllr:
     def __init__(self, model: Model, settings: CmllrSettings) -> None:
         self.model, self.unadapted, self.settings = model.canonical, model.unadapted, settings
         stream = diagonal_stream(self.model, "CMLLR")
+        if not all(np.array_equal(getattr(stream, name), getattr(self.unadapted.streams[0], name))
+                   for name in ("first_component", "pool")):  # fmt: skip
+            self.unadapted = self.model  # The mixtures have been resized since, so its Gaussians are not ours.
         self.natural = natural_parameters(stream)
         self.frame_weights = np.where(model.unit_of_distribution == 0, settings.silence_weight, 1.0)
         weights = stream.per_component(stream.weights * self.frame_weights[stream.distribution_of_weight])
