@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Validates a user's data directories, and writes repaired copies as OUT_DIR/{train,dev,test} with OUT_DIR/lexicon.txt.
+# Training utterances that are too long to train on are cut into short ones.
 #
 # Usage: prepare_data.sh [OPTION...] TRAIN_DIR TEST_DIR OUT_DIR
 #   --dev DIR        without it, dev is held out of the training set
@@ -29,6 +30,11 @@ elif $g2p; then
   run_one "$out/log/g2p-apply.log" g2p-apply "$out/g2p.npz" "$lexicon" "$out/train/text" "$out/lexicon.txt" >"$out/guessed.txt"
 else
   cat "$lexicon" >"$out/lexicon.txt"
+fi
+
+if [[ -f $out/train/too_long.txt ]]; then
+  mv "$out/train" "$out/uncut"
+  cut_recordings.sh --nj "$nj" --cmd "$cmd" "$out/uncut" "$out/lexicon.txt" "$out/train"
 fi
 
 if [[ -n $dev ]]; then

@@ -1,0 +1,199 @@
+"""Alignment against the times at which generated words were really made."""
+
+import csv
+import shutil
+
+import numpy as np
+import pytest
+from helpers import LEXICON, RATE, assert_refused, run_ok, speak, write_wav
+from praatio import textgrid
+
+from hmmtk.io.ctm import read_ctm
+from hmmtk.io.datadir import read_data_dir
+from hmmtk.io.lexicon import read_lexicon
+from hmmtk.models.model import load_model
+from hmmtk.system import aligner_search
+from hmmtk.system.aligner import Aligner
+from hmmtk.system.aligner_search import AlignmentSettings
+from hmmtk.system.aligner_times import EXTRA_SPEECH, NOT_FOUND
+
+CLOSE = 0.06  # Seconds.
+SENTENCE = "kima si sum ku ask ma kima sum".split()
+
+
+def aligner_of(system, **settings):
+    return Aligner(
+        load_model(system / "model.npz"), read_lexicon(system / "lexicon.txt"), AlignmentSettings(**settings)
+    )
+
+
+def spoken(words, seed=1):
+    samples, spans = speak(words, np.random.default_rng(seed))
+    return 32767 * samples, np.array(spans)
+
+
+def random_words(count):
+    return np.random.default_rng(2).choice(list(LEXICON), count).tolist()
+
+
+def times(intervals):
+    return np.array([(interval.start, interval.end) for interval in intervals])
+
+
+def data_dir(folder, **files):
+    folder.mkdir()
+    for name, lines in files.items():
+        (folder / name.replace("_", ".")).write_text("".join(f"{line}\n" for line in lines), "utf-8")
+    return folder
+
+
+def tier(path, name):
+    return textgrid.openTextgrid(str(path), includeEmptyIntervals=False).getTier(name).entries
+
+
+@pytest.mark.parametrize("system", ["tiny_mono", "tiny_tri", "tiny_sat"])
+def test_words_are_where_they_were_made_and_their_phones_fill_them(request, tiny_corpus, tmp_path, system):
+    run_ok("align", request.getfixturevalue(system), tiny_corpus.data("test"), tmp_path)
+    words, phones = read_ctm(tmp_path / "words.ctm"), read_ctm(tmp_path / "phones.ctm")
+    for name, transcript in tiny_corpus.transcripts["test"].items():
+        assert [word.label for word in words[name]] == transcript
+        assert [entry.label for entry in tier(tmp_path / f"{name}.TextGrid", "words")] == transcript
+        assert np.abs(times(words[name]) - tiny_corpus.word_times[name]).max() < CLOSE
+        for word in words[name]:
+            inside = [phone for phone in phones[name] if word.start <= phone.start < word.end]
+            assert [phone.label for phone in inside] == LEXICON[word.label].split()
+            assert (inside[0].start, inside[-1].end) == pytest.approx((word.start, word.end))
+
+
+def test_every_token_keeps_its_spelling_and_the_known_words_their_places(tiny_tri):
+    samples, spans = spoken(SENTENCE)
+    tokens = ["“Kima,", "—", "1984", "SUM!", "[noise]", "ask-ma", "...", "Привет", "sum.”"]
+    aligned = aligner_of(tiny_tri).align_samples(samples, RATE, " ".join(tokens))
+    found = times(aligned.words)
+    assert [word.label for word in aligned.words] == tokens
+    assert (found[:, 1] > found[:, 0]).all() and (found[1:, 0] >= found[:-1, 1] - 1e-9).all()
+    expected = [*spans[:4], (spans[4, 0], spans[5, 1]), *spans[6:]]
+    assert np.abs(found[[0, 2, 3, 4, 5, 7, 8]].mean(1) - np.mean(expected, 1)).max() < 2 * CLOSE
+
+
+@pytest.mark.parametrize("extra_entry", ["", "unused k s\nodd x y\n"], ids=["spelt", "letter-to-sound"])
+def test_word_that_the_lexicon_lacks_gets_its_phones(tiny_mono, tmp_path, extra_entry):
+    samples, spans = spoken(SENTENCE)
+    audio = write_wav(tmp_path / "a.wav", samples / 32767)
+    lexicon = tmp_path / "lexicon.txt"
+    lexicon.write_text("".join(f"{word} {way}\n" for word, way in LEXICON.items() if word != "kima") + extra_entry)
+    data = data_dir(tmp_path / "data", wav_scp=[f"a {audio}"], text=[" ".join(["a", *SENTENCE])])
+    assert "kima" in run_ok("align", "--lexicon", lexicon, tiny_mono, data, tmp_path / "out").stderr
+    assert (tmp_path / "out/missing_words.txt").read_text() == "kima 2 k i m a\n"
+    assert np.abs(times(read_ctm(tmp_path / "out/words.ctm")["a"]) - spans).max() < CLOSE
+
+
+def test_unspoken_words_and_untranscribed_speech_are_reported_where_they_are(tiny_tri):
+    """With so few sounds, the median is far from them all and silence is nearer, so the filler is raised."""
+    samples, spans = spoken(["ma", "ku", "ask", "sum", "sum", "sum", "si", "kima", "ask"])
+    aligned = aligner_of(tiny_tri, filler_level=0.2).align_samples(samples, RATE, "ma kima ku ask si kima ask")
+    assert [(misfit.problem, misfit.words) for misfit in aligned.misfits] == [
+        (NOT_FOUND, ("kima",)),
+        (EXTRA_SPEECH, ()),
+    ]
+    assert times(aligned.misfits)[1] == pytest.approx([spans[3, 0], spans[5, 1]], abs=2 * CLOSE)
+    assert np.abs(np.delete(times(aligned.words), 1, 0) - spans[[0, 1, 2, 6, 7, 8]]).max() < 1.5 * CLOSE
+
+
+@pytest.mark.parametrize("noise", [0, 100], ids=["digital", "room"])
+def test_long_pause_holds_no_word_and_moves_none(tiny_mono, noise):
+    (first, before), (second, after) = spoken(SENTENCE), spoken(SENTENCE[::-1], 2)
+    pause = np.random.default_rng(0).normal(0, noise, 60 * RATE)
+    aligned = aligner_of(tiny_mono).align_samples(
+        np.concatenate([first, pause, second]), RATE, SENTENCE + SENTENCE[::-1]
+    )
+    assert np.abs(times(aligned.words) - np.vstack([before, after + len(first) / RATE + 60])).max() < CLOSE
+    assert not aligned.misfits
+
+
+def test_blocks_of_frames_give_the_path_of_the_whole(tiny_tri, monkeypatch):
+    words = random_words(40)
+    whole = aligner_of(tiny_tri).align_samples(spoken(words)[0], RATE, words)
+    monkeypatch.setattr(aligner_search, "BLOCK_CELLS", 2000)
+    assert aligner_of(tiny_tri).align_samples(spoken(words)[0], RATE, words) == whole
+
+
+def test_beam_widens_until_the_transcript_is_found_again(tiny_mono, monkeypatch):
+    words = random_words(60)
+    samples, spans = spoken(words)
+    transcript, aligner = [*words[:20], *["ask"] * 12, *words[20:]], aligner_of(tiny_mono, beam=100.0)
+
+    def worst_error():
+        return np.abs(times(aligner.align_samples(samples, RATE, transcript).words)[-35:] - spans[-35:]).max()
+
+    assert worst_error() < CLOSE
+    monkeypatch.setattr(aligner_search, "RETRIES", ())
+    assert worst_error() > 1
+
+
+def test_segments_are_timed_within_their_recording_which_the_textgrid_covers(tiny_sat, tmp_path):
+    samples, spans = spoken(SENTENCE)
+    audio = write_wav(tmp_path / "r.wav", np.concatenate([np.zeros(RATE), samples, samples, np.zeros(RATE)]) / 32767)
+    length = len(samples) / RATE
+    data = data_dir(
+        tmp_path / "data",
+        wav_scp=[f"r {audio}"],
+        segments=[f"b r 1 {1 + length}", f"a r {1 + length} {1 + 2 * length}", "untranscribed r 0 1"],
+        text=[" ".join([name, *SENTENCE]) for name in "ab"],
+    )
+    assert "untranscribed" in run_ok("align", tiny_sat, data, tmp_path / "out").stderr
+    assert (
+        np.abs(times(tier(tmp_path / "out/r.TextGrid", "words")) - 1 - np.vstack([spans, spans + length])).max() < CLOSE
+    )
+    grid = textgrid.openTextgrid(str(tmp_path / "out/r.TextGrid"), includeEmptyIntervals=True)
+    assert (grid.minTimestamp, grid.maxTimestamp) == pytest.approx((0, 2 + 2 * length))
+
+
+def test_odd_ids_get_a_textgrid_each_inside_the_output(tiny_corpus, tiny_mono, tmp_path):
+    ids = ["../up", f"{tmp_path}/absolute", "a/b", "a_b", "A_B", "..", "é" * 300]
+    audio, words = tiny_corpus.audio("fay-00"), " ".join(tiny_corpus.transcripts["test"]["fay-00"])
+    data = data_dir(tmp_path / "data", wav_scp=[f"{id} {audio}" for id in ids], text=[f"{id} {words}" for id in ids])
+    run_ok("align", tiny_mono, data, tmp_path / "out")
+    grids = list(tmp_path.rglob("*.TextGrid"))
+    assert {grid.parent for grid in grids} == {tmp_path / "out"}
+    assert len({grid.name.lower() for grid in grids}) == len(ids)
+    assert set(read_ctm(tmp_path / "out/words.ctm")) == set(ids)
+
+
+@pytest.mark.parametrize("system", ["tiny_mono", "tiny_sat"])
+def test_hopeless_utterances_keep_their_words_and_are_reported(request, tmp_path, system):
+    speech = spoken(SENTENCE)[0] / 32767
+    audio = {"blip": speech[:40], "short": speech[:900], "zeros": np.zeros(3 * RATE), "empty": speech, "dash": speech}
+    text = {"blip": "=ma si", "short": '"kima ' + "sum " * 30, "zeros": "ask kima", "empty": "", "dash": "-"}
+    scp = [f"{name} {write_wav(tmp_path / f'{name}.wav', samples)}" for name, samples in audio.items()]
+    data = data_dir(tmp_path / "data", wav_scp=scp, text=[f"{name} {words}" for name, words in text.items()])
+    run_ok("align", request.getfixturevalue(system), data, tmp_path / "out")
+    found = read_ctm(tmp_path / "out/words.ctm")
+    assert {name: [word.label for word in found.get(name, [])] for name in text} == {
+        name: words.split() for name, words in text.items()
+    }
+    with open(tmp_path / "out/misfits.tsv", newline="") as file:
+        rows = list(csv.DictReader(file, delimiter="\t"))
+    assert {row["utterance"] for row in rows} >= {"blip", "short", "zeros"}
+    assert not [row for row in rows if row["words"].startswith("=")]
+
+
+def test_data_without_transcripts_is_refused_and_nothing_written(run_tool, tiny_corpus, tiny_mono, tmp_path):
+    shutil.copytree(tiny_corpus.data("test"), tmp_path / "data", ignore=shutil.ignore_patterns("text"))
+    assert_refused(run_tool("align", tiny_mono, tmp_path / "data", tmp_path / "out"), "text", "transcript")
+    assert not (tmp_path / "out").exists()
+
+
+def test_long_utterance_is_cut_with_each_word_in_its_own_piece(tiny_corpus, tiny_mono, tmp_path):
+    words = random_words(150)
+    samples, spans = spoken(words)
+    scp = [f"long {write_wav(tmp_path / 'long.wav', samples / 32767)}", f"short {tiny_corpus.audio('fay-00')}"]
+    data = data_dir(tmp_path / "data", wav_scp=scp, text=[" ".join(["long", *words]), "short ma"])
+    assert "cut_recordings.sh" in run_ok("validate-data", "--training", data).stderr
+    run_ok("segment-data", "--system", tiny_mono, "--longest", 5, data, tmp_path / "cut")
+    *pieces, short = read_data_dir(tmp_path / "cut").utterances.values()
+    assert (short.name, short.start, short.end) == ("short", 0, None)
+    assert [word for piece in pieces for word in piece.words] == words
+    limits = np.array([(piece.start, piece.end) for piece in pieces for _ in piece.words])
+    assert np.diff(limits).max() <= 5
+    assert (limits[:, 0] < spans[:, 0] + CLOSE).all() and (spans[:, 1] < limits[:, 1] + CLOSE).all()
