@@ -18,7 +18,7 @@ NAMED_PHONES = 60
 
 
 def _listed(phones: Sequence[str]) -> str:
-    return " ".join(map(excerpt, phones[:NAMED_PHONES])) + " ..." * (len(phones) > NAMED_PHONES)
+    return " ".join(excerpt(phone)[1:-1] for phone in phones[:NAMED_PHONES]) + " ..." * (len(phones) > NAMED_PHONES)
 
 
 def read_phone_map(path: Path, foreign: Sequence[str]) -> dict[str, str]:
