@@ -13,7 +13,7 @@ set -euo pipefail
 left=1
 right=1
 lda=false
-splice=4
+splice=3
 sat=false
 schedule=''
 # shellcheck disable=SC2034
@@ -27,15 +27,15 @@ data=$1 feats=$2 from=$3 out=$4
 ! { $lda && $sat; } || usage_error "give --lda to one step and --sat to the next"
 
 inherit "$from"
-projection='' usual='g g g g g g - -'
+projection='' usual='sg sg g g - -'
 if $lda; then
-  accumulate lda --also "lda:context=$splice" --max-frames 1000000
-  projection=$out/lda.npz usual='sm gm g gm g gm g g - -'
+  accumulate lda --also "lda:context=$splice" --max-frames 700000
+  projection=$out/lda.npz usual='sm sgm sgm g gm - -'
   run_one "$out/log/lda.log" est-lda "$out/model.npz" "$stats" "$projection"
   rm -rf "$out/transforms"
 elif $sat; then
   adapt_speakers 0
-  usual='g ag g ag g ag - u'
+  usual='sg asg g ag - u'
 fi
 
 accumulate tree --viterbi --also "contexts:left=$left,right=$right" ${projection:+--projection "$projection"}

@@ -1,6 +1,5 @@
 """The tool tune-weights."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -42,7 +41,7 @@ def command(hypotheses: Path | None, lattices: Path, text: Path, settings_out: P
             hypotheses,
             (" ".join([name, *(words[word] for word in own)]) for name, own in zip(names, best, strict=True)),
         )
-    save_settings(settings_out, replace(base, lm_weight=tuned.lm_weight, word_penalty=tuned.word_penalty))
+    save_settings(settings_out, base.reweighted(*weights))
     print(f"{tuned.errors} {tuned.smoothed_errors:.3f}")
     log.info(
         f"lm_weight {tuned.lm_weight:g}, word_penalty {tuned.word_penalty:g}: {tuned.errors} errors in {tuned.words} words"

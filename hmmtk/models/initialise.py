@@ -1,10 +1,12 @@
-"""New models: a flat start, in which every distribution is the same."""
+"""New models: a flat start, in which all speech has the same distribution."""
 
 from typing import Literal
 
 import numpy as np
 
+from hmmtk.arrays import Bools, Floats
 from hmmtk.errors import InputError
+from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.store import FeatureSet
 from hmmtk.features.vq import Codebooks, sample_frames
 from hmmtk.io.lexicon import Lexicon
@@ -15,6 +17,7 @@ from hmmtk.models.topology_spec import TopologySpec, build_topology
 from hmmtk.models.tree import context_free_tree
 
 SAMPLE_FRAMES = 50_000
+QUIET_SHARE = 0.2
 
 Kind = Literal["discrete", "semicontinuous", "continuous"]
 
@@ -40,6 +43,20 @@ def codebook_streams(codebooks: Codebooks, distributions: int, top_k: int | None
     return tuple(streams)
 
 
+def first_gaussians(frames: Floats, silent: Bools, front_end: FrontEnd) -> Stream:
+    """Silence starts from the quietest frames and all speech from the rest, where column 0 is known to be energy.
+
+    If they started alike, the first and last states of words would learn the pauses beside them.
+    """
+    quiet = loud = frames
+    if front_end.kind == "mfcc" and front_end.streams == "single" and len(frames) >= 100:
+        by_energy = frames[np.argsort(frames[:, 0], kind="stable")]
+        quiet, loud = by_energy[: int(QUIET_SHARE * len(frames))], by_energy[int(1.5 * QUIET_SHARE * len(frames)) :]
+    variances = np.where(silent[:, None], quiet.var(0), loud.var(0))
+    floor = np.maximum(0.1 * frames.var(0), 1e-6)
+    return single_gaussians(np.where(silent[:, None], quiet.mean(0), loud.mean(0)), np.maximum(variances, floor))
+
+
 def flat_start(
     spec: TopologySpec,
     lexicon: Lexicon,
@@ -58,8 +75,7 @@ def flat_start(
         frames = sample_frames(features, SAMPLE_FRAMES).astype(np.float64)
         if len(frames) < 2:
             raise InputError(f"{features.path}: there are no frames to train on; check the audio")
-        spread = np.maximum(frames.var(0), 1e-6)
-        streams = (single_gaussians(np.tile(frames.mean(0), (count, 1)), np.tile(spread, (count, 1))),)
+        streams = (first_gaussians(frames, topology.unit_of_output == 0, features.front_end),)
     tree = context_free_tree(count, len(topology.units))
     return Model(
         features.front_end,

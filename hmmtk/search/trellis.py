@@ -29,14 +29,20 @@ class SearchSettings:
 
     lm_weight: float = 12.0
     word_penalty: float = 0.0
-    beam: float = 16.0
-    max_active: int = 4000
+    beam: float = 14.0
+    max_active: int = 3000
     history_beam: float = 8.0  # Among the language-model histories at one node.
-    lattice_beam: float = 7.0
+    lattice_beam: float = 6.0
 
     def __post_init__(self) -> None:
         if not (self.lm_weight > 0 and self.beam > 0 and self.max_active > 0 and math.isfinite(self.word_penalty)):
             raise InputError("search settings: lm_weight, beam and max_active must be positive; correct them")
+
+    def reweighted(self, lm_weight: float, word_penalty: float) -> "SearchSettings":
+        """With other weights, and beams that are no narrower in acoustic score."""
+        scale = max(1.0, self.lm_weight / lm_weight)
+        beams = {name: round(scale * getattr(self, name), 2) for name in ("beam", "history_beam", "lattice_beam")}
+        return replace(self, lm_weight=lm_weight, word_penalty=word_penalty, **beams)  # type: ignore[arg-type]
 
     def unpruned(self) -> "SearchSettings":
         return replace(self, beam=math.inf, max_active=2**31, history_beam=math.inf, lattice_beam=math.inf)

@@ -57,7 +57,7 @@ def tune_weights(pairs: Iterable[tuple[Lattice | None, Sequence[int]]], lm_weigh
                 errors[row, column] += edit_distance(reference, found[found > 0].tolist())
     distance = np.abs(np.log(WEIGHT_FACTORS))[:, None] + np.abs(PENALTY_STEPS) / 2
     steady = smoothed(smoothed(errors))
-    row, column = divmod(int((steady + 0.1 * distance).argmin()), len(penalties))
+    row, column = divmod(int((steady + (0.1 + 0.1 * np.sqrt(steady.min())) * distance).argmin()), len(penalties))
     return Tuned(
         float(weights[row]), float(penalties[column]), int(errors[row, column]), words, float(steady[row, column])
     )

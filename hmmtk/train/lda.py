@@ -25,7 +25,7 @@ class LdaStatistics:
 class LdaAccumulator:
     @dataclass(frozen=True)
     class Settings:
-        context: int = 4  # Frames on either side.
+        context: int = 3  # Frames on either side.
         silence_weight: float = 0.0
 
     def __init__(self, setup: Setup, settings: Settings) -> None:

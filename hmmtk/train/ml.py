@@ -17,7 +17,7 @@ class MlSettings:
     transition_floor: float = 0.01
     weight_floor: float = 1e-5  # Of mixture weights and discrete probabilities.
     variance_floor: float = 0.005  # As a share of the variance of all the data.
-    variance_prior: float = 10.0  # Frames of the average variance that each Gaussian's is mixed with.
+    variance_prior: float = 40.0  # Frames of the average variance that each Gaussian's is mixed with.
     tie_variances: bool = False  # Give a pool's Gaussians their average variance.
 
 
@@ -52,8 +52,8 @@ def reestimated_gaussians(stream: Stream, moments: Moments, settings: MlSettings
     prior = settings.variance_prior
     if stream.kind == "full":  # Shrink towards the Gaussian's own diagonal too: it has many more parameters.
         scatter, counts = (
-            scatter + 5 * prior * np.eye(stream.dims) * scatter / np.maximum(counts, 1e-300),
-            counts + 5 * prior,
+            scatter + prior * np.eye(stream.dims) * scatter / np.maximum(counts, 1e-300),
+            counts + prior,
         )
     variances = (scatter + prior * average) / np.maximum(counts + prior, 1e-300)
     variances = floored(variances, np.maximum(settings.variance_floor * overall_variance(moments), 1e-12))

@@ -26,8 +26,8 @@ class TreeSettings:
 
 
 def leaves_for(frames: float) -> float:
-    """About 350 for ten minutes of speech and 3,500 for ten hours."""
-    return 0.75 * frames**0.56
+    """About 100 for ten minutes of speech, 550 for an hour and 3,500 for ten hours."""
+    return min(frames / 650, 0.75 * frames**0.56)
 
 
 def gaussians_of(moments: Floats, floor: Floats) -> tuple[Floats, Floats]:

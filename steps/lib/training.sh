@@ -64,15 +64,16 @@ adapt_speakers() {
 # A schedule has a word for each pass, made of these letters; `-` is a pass with none of them.
 #   s  use only a sample of $sample_frames frames     a  first adapt to the speakers
 #   g  grow the mixtures afterwards                    u  also train the unadapted first-pass distributions
-#   m  also estimate MLLT
+#   m  also estimate MLLT                              h  heat: scale scores down, so that alignments stay loose
 train_ml() {
   local word pass=${_passes_done:-0} acc est
   for word in $1; do
     pass=$((pass + 1))
-    [[ $word =~ ^(-|[sgmau]+)$ ]] || usage_error "the schedule has '$word'; use - or the letters s, g, m, a and u"
+    [[ $word =~ ^(-|[sgmauh]+)$ ]] || usage_error "the schedule has '$word'; use - or the letters s, g, m, a, u and h"
     words_of acc "${acc_options-}"
     words_of est "${est_options-}"
-    [[ $word != *s* ]] || acc+=(--max-frames "${sample_frames:-300000}")
+    [[ $word != *s* ]] || acc+=(--max-frames "${sample_frames:-500000}")
+    [[ $word != *h* ]] || acc+=(--lm-weight 4)
     [[ $word != *g* ]] || est+=(--mix)
     [[ $word != *m* ]] || acc+=(--also mllt)
     [[ $word != *u* ]] || acc+=(--also unadapted)
