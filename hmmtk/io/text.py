@@ -4,6 +4,7 @@ import codecs
 import os
 import unicodedata
 from collections.abc import Iterator
+from io import BufferedIOBase
 from pathlib import Path
 
 from hmmtk.errors import InputError
@@ -41,11 +42,20 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 80 else text[:77] + "...")
 
 
+def _read_to_limit(file: BufferedIOBase) -> bytes:
+    """In blocks, because one read would reserve the whole limit, which fails under ulimit -v."""
+    blocks, size = [], 0
+    while size <= MAX_TEXT_BYTES and (block := file.read(1 << 20)):
+        blocks.append(block)
+        size += len(block)
+    return b"".join(blocks)
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > MAX_TEXT_BYTES
-            data = b"" if too_large else file.read(MAX_TEXT_BYTES + 1)
+            data = b"" if too_large else _read_to_limit(file)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path") from None
     except IsADirectoryError:
@@ -65,7 +75,7 @@ def _decompress(path: Path, data: bytes) -> bytes:
     import zlib
 
     try:
-        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_TEXT_BYTES + 1)
+        return _read_to_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{path}: the gzip data is damaged or cut short; copy the file again") from None
 
