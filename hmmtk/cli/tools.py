@@ -60,6 +60,11 @@ STAGES: dict[str, list[str]] = {
         "tune-weights",
         "align",
         "rescore-lattices",
+        "decode-lattices",
+        "combine-lattices",
+        "prune-lattices",
+        "find-oracle",
+        "export-lattices",
     ],
     "Scoring": [
         "score",
