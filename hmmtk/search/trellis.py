@@ -15,6 +15,7 @@ from hmmtk.kernels.trellis import ACTIVE, ALL_LINKS, FRAME, LINKS, NO_LINKS, TOK
 from hmmtk.models.scores import FrameScores
 from hmmtk.search.paths import Paths, paths_of
 
+LANGUAGE_BEAM = 6.0  # The part of a beam that allows for words' probabilities rather than for acoustics.
 FIRST_ROOM = 2**16
 MAX_ROOM = 2**27  # Tokens or links: about 5 GB.
 NO_LANGUAGE = word_sequence([])
@@ -31,7 +32,7 @@ class SearchSettings:
     word_penalty: float = 0.0
     beam: float = 14.0
     max_active: int = 3000
-    history_beam: float = 8.0  # Among the language-model histories at one node.
+    history_beam: float = 6.0  # Among the language-model histories at one node.
     lattice_beam: float = 6.0
 
     def __post_init__(self) -> None:
@@ -39,10 +40,9 @@ class SearchSettings:
             raise InputError("search settings: lm_weight, beam and max_active must be positive; correct them")
 
     def reweighted(self, lm_weight: float, word_penalty: float) -> "SearchSettings":
-        """With other weights, and beams that are no narrower in acoustic score."""
-        scale = max(1.0, self.lm_weight / lm_weight)
-        beams = {name: round(scale * getattr(self, name), 2) for name in ("beam", "history_beam", "lattice_beam")}
-        return replace(self, lm_weight=lm_weight, word_penalty=word_penalty, **beams)  # type: ignore[arg-type]
+        """With other weights, and a beam whose acoustic part is no narrower."""
+        beam = LANGUAGE_BEAM + (self.beam - LANGUAGE_BEAM) * self.lm_weight / lm_weight
+        return replace(self, lm_weight=lm_weight, word_penalty=word_penalty, beam=round(max(beam, self.beam), 2))
 
     def unpruned(self) -> "SearchSettings":
         return replace(self, beam=math.inf, max_active=2**31, history_beam=math.inf, lattice_beam=math.inf)
