@@ -16,6 +16,7 @@ from hmmtk.models.scores import FrameScores
 from hmmtk.search.paths import Paths, paths_of
 
 LANGUAGE_BEAM = 6.0  # The part of a beam that allows for words' probabilities rather than for acoustics.
+FEWEST_ACTIVE = 700
 FIRST_ROOM = 2**16
 MAX_ROOM = 2**27  # Tokens or links: about 5 GB.
 NO_LANGUAGE = word_sequence([])
@@ -43,6 +44,10 @@ class SearchSettings:
         """With other weights, and a beam whose acoustic part is no narrower."""
         beam = LANGUAGE_BEAM + (self.beam - LANGUAGE_BEAM) * self.lm_weight / lm_weight
         return replace(self, lm_weight=lm_weight, word_penalty=word_penalty, beam=round(max(beam, self.beam), 2))
+
+    def for_graph(self, graph: Graph) -> "SearchSettings":
+        """With a lower cap for a small graph, most of which is otherwise within the beam at every frame."""
+        return replace(self, max_active=min(self.max_active, max(FEWEST_ACTIVE, graph.node_count // 8)))
 
     def unpruned(self) -> "SearchSettings":
         return replace(self, beam=math.inf, max_active=2**31, history_beam=math.inf, lattice_beam=math.inf)

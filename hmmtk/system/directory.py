@@ -45,5 +45,11 @@ class SystemFiles:
         return build_decoding_graph(self.model, self.lexicon, lm, self.grammar_path)
 
     def search_settings(self, **overrides: Any) -> SearchSettings:
+        """Without a decode.yaml, the defaults, with a cap on active paths that suits the stored graph."""
         path = self.directory / "decode.yaml"
-        return replace(load_settings(SearchSettings, path) if path.exists() else SearchSettings(), **overrides)
+        if path.exists():
+            return replace(load_settings(SearchSettings, path), **overrides)
+        settings = SearchSettings()
+        if self.graph_path or (self.directory / "graph.npz").exists():
+            settings = settings.for_graph(self.graph.graph)
+        return replace(settings, **overrides)
