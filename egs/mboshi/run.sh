@@ -22,6 +22,8 @@ units=words
 . "$HMMTK_ROOT/steps/systems/discriminative.sh"
 # shellcheck source=steps/systems/criteria.sh
 . "$HMMTK_ROOT/steps/systems/criteria.sh"
+# shellcheck source=steps/systems/feature_space.sh
+. "$HMMTK_ROOT/steps/systems/feature_space.sh"
 
 check_options() {
   [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"

@@ -113,8 +113,8 @@ def _log_likelihood(side: Side | None, shares: tuple[Shares, ...]) -> float:
 class GdftAccumulator:
     @dataclass(frozen=True)
     class Settings:
-        start: Literal["ebw", "ml"] = "ebw"  # The first multipliers: 1 and -1, or 1 and 0.
-        target: float = 0.1  # How far from its first Q each target lies, as a share of that Q.
+        start: Literal["ebw", "bw"] = "ebw"  # The first multipliers: 1 and -1, or 1 and 0.
+        target: float = 1.0  # How far from its first Q each target lies, for each frame.
         dual_step: float = 0.5  # A multiplier's change for each unit of log-likelihood a frame that it is off target.
         context_share: float = CONTEXT_SHARE
 
@@ -145,7 +145,7 @@ class GdftAccumulator:
             values = dual_step(values, costs, targets, settings.dual_step / len(labels))
         else:
             values = np.array([1.0, -1.0 if settings.start == "ebw" else 0.0])
-            targets = costs + settings.target * np.abs(costs) * [-1, 1]
+            targets = costs + settings.target * len(labels) * np.array([-1, 1])
         if judgement.competitor is None:
             values = np.array([1.0, 0.0])
         self.present[name] = values, targets
