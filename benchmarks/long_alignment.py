@@ -1,6 +1,6 @@
 """Joins a data directory into one recording, spoils its transcript, aligns it, and counts the words that stay put.
 
-Usage: long_alignment.py SYSTEM_DIR DATA_DIR OUT_DIR [--changed SHARE] [--pause SECONDS] [--copies N] [ALIGN OPTION...]
+Run it as `python -m benchmarks.long_alignment`. Options that it does not know go to align.
 """
 
 import argparse

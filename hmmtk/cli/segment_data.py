@@ -15,6 +15,7 @@ from hmmtk.features.frontend import FrontEnd
 from hmmtk.io.audio import audio_info
 from hmmtk.io.datadir import data_from_utterances, read_data_dir, write_data_dir
 from hmmtk.io.lexicon import read_lexicon, spell
+from hmmtk.system.adaptation import AdaptationSettings, features_from_audio
 from hmmtk.system.aligner import Aligner
 from hmmtk.system.aligner_search import AlignmentSettings
 from hmmtk.system.directory import SystemFiles
@@ -54,10 +55,9 @@ def command(
     rows = [row for row in data.utterances.values() if row.words]
     seconds = {row.name: (row.end or audio_info(row.audio, not no_pipes).duration) - row.start for row in rows}
     long = {row.name: row.words or () for row in rows if seconds[row.name] > over}
-    front_end = system.model.front_end if system else FrontEnd()
-    features = extract_features(select(data, long), front_end, threads, allow_pipes=not no_pipes)
     pieces = [row for row in data.utterances.values() if row.name not in long]
     if system:
+        features = features_from_audio(system.model, select(data, long), AdaptationSettings(), threads, not no_pipes)
         aligner, misfits = Aligner(system.model, read_lexicon(system.lexicon), ROUGH if rough else None), 0
         for name, aligned in aligner.align_all(features, long, threads):
             times, breaks = word_times(aligned)
@@ -65,6 +65,7 @@ def command(
             misfits += sum(len(misfit.words) for misfit in aligned.misfits)
         print(f"{misfits} of {sum(map(len, long.values()))} words fit badly")
     else:
+        features = extract_features(select(data, long), FrontEnd(), threads, allow_pipes=not no_pipes)
         for name, words in long.items():
             lengths, shift = [len(spell(word)) + 1 for word in words], features.front_end.frame_shift_seconds
             times = guess_word_times(features[name][:, 0], lengths, shift)
