@@ -9,9 +9,9 @@ set -euo pipefail
 # shellcheck source=utils/step.sh
 . "$(dirname -- "$0")/../utils/step.sh"
 phone_map=''
-schedule='s sg sg sg sg sg sg sg g g - -'
+schedule='s sg sg sg sg sg sg g g - -'
 # shellcheck disable=SC2034
-sample_frames=150000 acc_options='' est_options='--size 0.5'
+sample_frames=120000 acc_options='' est_options='--size 0.7 --growth 1.6'
 # shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 5 "$@"

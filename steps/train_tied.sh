@@ -29,7 +29,7 @@ if $share; then
 else
   accumulate tie --viterbi --also contexts:left=0,right=1
   estimate tie tie-mixtures ${options[@]+"${options[@]}"}
-  usual='- - - -'
+  usual='- - -'
 fi
 compile_graphs "$data"
 train_ml "${schedule:-$usual}"
