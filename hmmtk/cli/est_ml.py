@@ -62,6 +62,11 @@ def command(
     require_enough_aligned(statistics, most_skipped, stats[0])
     counts = statistics.likelihood_counts
     model = reestimated(model, counts, settings)
+    if statistics.extras:  # Before the mixtures are resized, because the statistics have their present sizes.
+        from hmmtk.train.unadapted import UnadaptedStatistics, with_unadapted_streams
+
+        if unadapted := statistics.find(UnadaptedStatistics):
+            model = with_unadapted_streams(model, unadapted, settings)
     if mix:
         streams = [
             resized(stream, own.weights, statistics.frames, mixing) if stream.is_continuous else stream
@@ -70,10 +75,7 @@ def command(
         model = replace(model, streams=tuple(streams))
     if statistics.extras:
         from hmmtk.train.mllt import MlltStatistics, rotated
-        from hmmtk.train.unadapted import UnadaptedStatistics, with_unadapted_streams
 
-        if unadapted := statistics.find(UnadaptedStatistics):
-            model = with_unadapted_streams(model, unadapted, settings)
         if scatter := statistics.find(MlltStatistics):
             model, gain = rotated(model, scatter)
             log.info(f"MLLT gains {gain:.4f} per frame")

@@ -107,6 +107,8 @@ def _conforms(value: Any, kind: Any) -> bool:
     if origin is None:
         if kind is float:
             return isinstance(value, int | float) and not math.isnan(value)
+        if kind is int:
+            return type(value) is int and abs(value) < 2**63
         return kind is Any or not isinstance(kind, type) or isinstance(value, kind)
     options = typing.get_args(kind)
     if origin in (typing.Union, types.UnionType):

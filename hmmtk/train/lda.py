@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmtk.arrays import Floats
-from hmmtk.errors import InputError
+from hmmtk.errors import DamagedRecord, InputError
 from hmmtk.features.linear import MAX_SPLICE, Projection, splice
 from hmmtk.io.records import require, require_finite
 from hmmtk.kernels.mixtures import add_rows
@@ -62,7 +62,10 @@ def estimate_lda(statistics: LdaStatistics, columns: int, dims: int) -> Projecti
     """The leading solutions of between v = lambda within v, with unit variance within classes and zero mean."""
     mean, within, between = covariances(statistics)
     ridge = 1e-8 * np.trace(within) / len(within) + 1e-12
-    whiten = np.linalg.inv(np.linalg.cholesky(within + ridge * np.eye(len(within))))
-    directions = np.linalg.eigh(whiten @ between @ whiten.T)[1].T[::-1][:dims] @ whiten
+    try:
+        whiten = np.linalg.inv(np.linalg.cholesky(within + ridge * np.eye(len(within))))
+        directions = np.linalg.eigh(whiten @ between @ whiten.T)[1].T[::-1][:dims] @ whiten
+    except np.linalg.LinAlgError:
+        raise DamagedRecord("LDA statistics that no frames could give") from None
     directions *= np.sign(directions[np.arange(len(directions)), np.abs(directions).argmax(1)])[:, None]
     return Projection(columns, len(mean) // columns // 2, np.column_stack([directions, -directions @ mean]))

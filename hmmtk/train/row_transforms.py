@@ -58,10 +58,12 @@ class RowStatistics:
         return float(volume + (matrix * self.linear).sum() - np.einsum("di,dij,dj", matrix, self.gram, matrix) / 2)
 
     def solve(self, start: Floats | None = None, sweeps: int = SWEEPS) -> Floats:
-        """No worse than the start, which is by default the identity. The Gram matrices must be positive definite."""
+        """No worse than the start, by default the identity, which is kept if the statistics are singular."""
         matrix = np.eye(*self.linear.shape) if start is None else np.array(start, np.float64)
-        inverse, spare = np.linalg.inv(matrix[:, : len(matrix)]), np.empty(4 * matrix.shape[1])
-        update_rows(
-            np.linalg.inv(self.gram), np.ascontiguousarray(self.linear), self.count, sweeps, matrix, inverse, spare
-        )
-        return matrix
+        try:
+            inverse, inverse_gram = np.linalg.inv(matrix[:, : len(matrix)]), np.linalg.inv(self.gram)
+        except np.linalg.LinAlgError:
+            return matrix
+        solved, spare = matrix.copy(), np.empty(4 * matrix.shape[1])
+        update_rows(inverse_gram, np.ascontiguousarray(self.linear), self.count, sweeps, solved, inverse, spare)
+        return solved if np.isfinite(solved).all() else matrix

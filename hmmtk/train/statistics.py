@@ -79,6 +79,11 @@ class Statistics:
     def likelihood_counts(self) -> Counts:
         return self.likelihood or self.reference
 
+    def check(self) -> None:
+        require(min(self.utterances, self.skipped, self.frames, self.errors) >= 0, "a negative total")
+        for stream in self.likelihood_counts.streams:
+            require(stream.weights.min(initial=0) >= 0 and stream.weights.max(initial=0) < 1e15, "size of the counts")
+
     def find(self, kind: type[Extra]) -> Extra | None:
         return next((extra for extra in self.extras if isinstance(extra, kind)), None)
 
