@@ -13,9 +13,9 @@ set -euo pipefail
 topology=''
 kind=continuous
 codebooks=''
-schedule='sh sh sh shg shg shg shg shg sg g g - -'
+schedule='sh sh shg shg shg shg shg sg sg g g - - -'
 # shellcheck disable=SC2034
-sample_frames=120000 acc_options='' est_options='--size 0.7 --growth 1.6'
+sample_frames=120000 acc_options='' est_options=''
 # shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 4 "$@"

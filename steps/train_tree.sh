@@ -13,7 +13,7 @@ set -euo pipefail
 left=1
 right=1
 lda=false
-splice=3
+splice=4
 sat=false
 schedule=''
 # shellcheck disable=SC2034
@@ -27,15 +27,15 @@ data=$1 feats=$2 from=$3 out=$4
 ! { $lda && $sat; } || usage_error "give --lda to one step and --sat to the next"
 
 inherit "$from"
-projection='' usual='sg sg g g - -'
+projection='' usual='sg sg sg g g g - -'
 if $lda; then
   accumulate lda --also "lda:context=$splice" --max-frames 700000
-  projection=$out/lda.npz usual='sm sgm sgm g gm - -'
+  projection=$out/lda.npz usual='sm sgm sgm sgm gm gm gm m - -'
   run_one "$out/log/lda.log" est-lda "$out/model.npz" "$stats" "$projection"
   rm -rf "$out/transforms"
 elif $sat; then
   adapt_speakers 0
-  usual='sg asg g ag - u'
+  usual='sg asg sg ag g ag - a u'
 fi
 
 accumulate tree --viterbi --also "contexts:left=$left,right=$right" ${projection:+--projection "$projection"}

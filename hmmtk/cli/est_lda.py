@@ -13,7 +13,7 @@ from hmmtk.train.lda import LdaStatistics, estimate_lda
 from hmmtk.train.statistics import load_statistics
 
 
-@tool("acc-stats --also lda:context=3 tri.npz feats/train graphs.npz stats.npz", "est-lda tri.npz stats.npz lda.npz")
+@tool("acc-stats --also lda:context=4 tri.npz feats/train graphs.npz stats.npz", "est-lda tri.npz stats.npz lda.npz")
 @click.option("--dims", type=click.IntRange(min=1), default=40, help="Dimensions to keep.")
 @click.argument("model_path", metavar="MODEL", type=PATH)
 @statistics_arguments

@@ -18,7 +18,7 @@ PRIOR_GAUSSIANS = 2000
 
 @dataclass(frozen=True)
 class CmllrSettings:
-    prior_frames: float = 200.0  # Drawn from the model itself, so that little speech gives nearly the identity.
+    prior_frames: float = 50.0  # Drawn from the model itself, so that little speech gives nearly the identity.
     silence_weight: float = 0.05
     max_frames: int = 20_000  # Of one speaker; more adds little.
     iterations: int = 2  # Of EM, on one alignment.

@@ -25,8 +25,8 @@ class LdaStatistics:
 class LdaAccumulator:
     @dataclass(frozen=True)
     class Settings:
-        context: int = 3  # Frames on either side.
-        silence_weight: float = 0.0
+        context: int = 4  # Frames on either side.
+        silence_weight: float = 0.3
 
     def __init__(self, setup: Setup, settings: Settings) -> None:
         if not 0 <= settings.context <= MAX_SPLICE:

@@ -15,7 +15,7 @@ SPLIT_DISTANCE = 0.2  # Standard deviations.
 class MixingSettings:
     gaussians: int = 0  # In all. 0 follows the amount of data.
     size: float = 1.0  # Multiplies the number that follows the data.
-    growth: float = 1.8  # The most that one pass multiplies the number of Gaussians by.
+    growth: float = 1.6  # The most that one pass multiplies the number of Gaussians by.
     power: float = 0.3  # A distribution's share goes with this power of its frames.
     frames_per_gaussian: float = 25.0  # The fewest, on average, in a distribution.
     merge_count: float = 6.0  # A Gaussian with fewer frames is merged into its nearest neighbour.

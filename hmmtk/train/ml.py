@@ -17,7 +17,7 @@ class MlSettings:
     transition_floor: float = 0.01
     weight_floor: float = 1e-5  # Of mixture weights and discrete probabilities.
     variance_floor: float = 0.005  # As a share of the variance of all the data.
-    variance_prior: float = 40.0  # Frames of the average variance that each Gaussian's is mixed with.
+    variance_prior: float = 3.0  # Frames of the average variance that each Gaussian's is mixed with.
     tie_variances: bool = False  # Give a pool's Gaussians their average variance.
 
 
