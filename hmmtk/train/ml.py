@@ -51,10 +51,9 @@ def reestimated_gaussians(stream: Stream, moments: Moments, settings: MlSettings
     average = scatter.sum(0) / max(counts.sum(), 1e-300)
     prior = settings.variance_prior
     if stream.kind == "full":  # Shrink towards the Gaussian's own diagonal too: it has many more parameters.
-        scatter, counts = (
-            scatter + prior * np.eye(stream.dims) * scatter / np.maximum(counts, 1e-300),
-            counts + prior,
-        )
+        frames = prior * stream.dims / 2
+        scatter = scatter + frames * np.eye(stream.dims) * scatter / np.maximum(counts, 1e-300)
+        counts = counts + frames
     variances = (scatter + prior * average) / np.maximum(counts + prior, 1e-300)
     variances = floored(variances, np.maximum(settings.variance_floor * overall_variance(moments), 1e-12))
     return np.where(seen[:, None], means, stream.means), np.where(rows(seen, variances), variances, stream.variances)
