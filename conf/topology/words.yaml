@@ -1,4 +1,4 @@
 # A left-to-right HMM for each whole word, for small vocabularies.
 whole_words: true
-default: {states: 9}
+default: {states: 10}
 silence: {states: 3, ergodic: true}
