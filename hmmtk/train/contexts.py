@@ -57,7 +57,9 @@ class ContextAccumulator:
     def __init__(self, setup: Setup, settings: Settings) -> None:
         if not (0 <= settings.left <= MAX_CONTEXT and 0 <= settings.right <= MAX_CONTEXT):
             raise InputError(f"--also contexts: left and right must be from 0 to {MAX_CONTEXT}")
-        require(not setup.projection or setup.projection.columns <= setup.model.front_end.dims, "a projection's columns")
+        require(
+            not setup.projection or setup.projection.columns <= setup.model.front_end.dims, "a projection's columns"
+        )
         self.setup, self.rows = setup, 0
         dims = setup.projection.dims if setup.projection else setup.model.dims
         events = np.zeros((0, settings.left + settings.right + 3), np.int32)
