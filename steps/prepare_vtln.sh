@@ -16,6 +16,7 @@ data=$1 from=$2 out=$3
 
 inherit "$from"
 rm -rf "$out/transforms" # They were fitted to unwarped features.
+options=()
 words_of options "$vtln_options"
 run_one "$out/log/vtln.log" vtln-train --threads "$((nj < HMMTK_CORES ? nj : HMMTK_CORES))" \
   ${options[@]+"${options[@]}"} "$from/model.npz" "$data" "$out/model.npz"

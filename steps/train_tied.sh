@@ -21,6 +21,7 @@ data=$1 feats=$2 from=$3 out=$4
 . "$HMMTK_ROOT/steps/lib/training.sh"
 
 inherit "$from"
+options=()
 words_of options "$tie_options"
 if $share; then
   accumulate share
