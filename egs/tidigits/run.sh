@@ -17,11 +17,13 @@ segments=''
 . "$HMMTK_ROOT/steps/systems/common.sh"
 # shellcheck source=steps/systems/digits.sh
 . "$HMMTK_ROOT/steps/systems/digits.sh"
+# shellcheck source=steps/systems/digits_gdft.sh
+. "$HMMTK_ROOT/steps/systems/digits_gdft.sh"
 # shellcheck source=steps/systems/digits_gbw.sh
 . "$HMMTK_ROOT/steps/systems/digits_gbw.sh"
 
 check_options() { [[ -z $segments || -f $segments ]] || die "$segments does not exist; check the path"; }
 prepare() { prepare_corpus digits; }
 
-default_systems=discrete,discrete_mmi,semicont,semicont_mmi,continuous,continuous_mmi,continuous_gbw
+default_systems=discrete,discrete_mmi,semicont,semicont_mmi,continuous,continuous_mmi,continuous_gdft,continuous_gbw
 run_systems

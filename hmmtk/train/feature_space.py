@@ -29,7 +29,7 @@ Transform = TypeVar("Transform")
 @dataclass(frozen=True)
 class TransformShape:
     classes: int = 0  # 0 follows the amount of data.
-    frames_per_class: int = 20_000
+    frames_per_class: int = 12_000
     context: int = 0  # Frames on either side.
     stride: int = 1  # Between the frames that are read. Spliced features overlap, so neighbours repeat each other.
     blocks: int = 1
@@ -37,7 +37,7 @@ class TransformShape:
 
 
 SHAPES = {
-    "gdft": TransformShape(context=4, stride=4),
+    "gdft": TransformShape(frames_per_class=8000, context=4, stride=4),
     "fmmi": TransformShape(context=8, blocks=5),
     "rdlt": TransformShape(context=4, stride=4),
 }
