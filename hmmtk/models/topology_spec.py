@@ -9,10 +9,9 @@ import numpy as np
 
 from hmmtk.arrays import Floats, offsets_of
 from hmmtk.errors import InputError
-from hmmtk.io.settings import read_yaml
+from hmmtk.io.settings import read_yaml, without_version
 from hmmtk.models.topology import MAX_NODES, SILENCE, Topology
 
-SPEC_VERSION = 1
 STAY = 0.7  # The first guess at a self-loop's probability.
 
 Arc = tuple[int, int, str | None, float]  # Source, destination, output, relative probability.
@@ -43,11 +42,8 @@ def _mapping(value: Any, keys: Sequence[str] | None, where: str) -> Mapping[str,
 def read_topology_spec(path: Path | None) -> TopologySpec:
     if path is None:
         return TopologySpec()
-    keys = ["version", "whole_words", "silence_probability", "default", "silence", "units", "blocks"]
-    content = dict(_mapping(read_yaml(path), keys, str(path)))
-    if content.pop("version", SPEC_VERSION) != SPEC_VERSION:
-        raise InputError(f"{path}: this hmmtk reads topologies of version {SPEC_VERSION}; upgrade hmmtk")
-    spec = TopologySpec(str(path), **content)
+    keys = ["whole_words", "silence_probability", "default", "silence", "units", "blocks"]
+    spec = TopologySpec(str(path), **_mapping(without_version(read_yaml(path), path), keys, str(path)))
     if not isinstance(spec.silence_probability, int | float) or not 0 <= spec.silence_probability < 1:
         raise InputError(f"{path}: silence_probability must be a number from 0 to under 1")
     if not isinstance(spec.whole_words, bool):

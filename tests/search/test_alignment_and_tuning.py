@@ -1,0 +1,45 @@
+"""Alignments and tuned weights, against the times and words that the tiny corpus was made from."""
+
+import numpy as np
+from helpers import LEXICON
+
+from hmmtk.features.store import open_features
+from hmmtk.graphs.graph import Graph
+from hmmtk.graphs.lattice import Lattice
+from hmmtk.io.tables import Table
+from hmmtk.models.model import load_model
+from hmmtk.search.alignment import align_path
+from hmmtk.search.trellis import SearchSettings, Trellis
+from hmmtk.search.tuning import best_words, tune_weights
+
+
+def test_an_alignment_has_the_true_words_phones_and_times(tiny_corpus, tiny_mono):
+    model, features = load_model(tiny_mono / "model.npz"), open_features(tiny_corpus.feats())
+    graphs, trellis, misses = Table(tiny_mono / "graphs", Graph), Trellis(), []
+    for name, words in tiny_corpus.transcripts["train"].items():
+        scores = model.scores(features[name])
+        assert trellis.search(graphs[name], scores, model.transition_scores, SearchSettings(lm_weight=1.0).unpruned())
+        alignment = align_path(trellis.best_path(), model.topology)
+        spoken = alignment.words > 0
+        assert [graphs.words[word] for word in alignment.words[spoken]] == words
+        phones = [model.topology.units[unit] for unit in alignment.units if unit]
+        assert phones == " ".join(LEXICON[word] for word in words).split()
+        assert alignment.phone_ends[-1] == alignment.word_ends[-1] == len(scores)
+        times = np.column_stack([alignment.word_starts, alignment.word_ends])[spoken] / 100
+        misses += np.abs(times - tiny_corpus.word_times[name]).ravel().tolist()
+    assert np.median(misses) < 0.04
+
+
+def two_way_lattice(acoustic_lead, language_lead):
+    """Word 1 against word 2, ahead of it by these amounts."""
+    ints = [np.array(column, np.int32) for column in ([0, 1], [0, 0], [1, 1], [1, 2], [1, 1], [0, 0], [1, 1])]
+    scores = np.array([[acoustic_lead, 0], [0, 0], [language_lead, 0], [0, 0]], np.float32)
+    return Lattice(*ints[:4], *scores, *ints[4:])
+
+
+def test_tuning_finds_the_only_weights_that_make_no_error():
+    # The first is right only over a language weight of 11, and the second only under 22.
+    pairs = [(two_way_lattice(-11, 1), [1]), (two_way_lattice(22, -1), [1])] * 20 + [(None, [1, 2])]
+    tuned = tune_weights(pairs, lm_weight=9.0, word_penalty=0.0)
+    assert 11 < tuned.lm_weight < 22 and (tuned.errors, tuned.words) == (2, 42)
+    assert best_words(pairs[0][0], 9.0, 0.0) == [2]

@@ -1,0 +1,104 @@
+"""Trees find a planted effect of context; merging and splitting keep a mixture's moments."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import random_model, random_stream
+
+from hmmtk.features.store import open_features
+from hmmtk.models.model import load_model
+from hmmtk.train.contexts import ContextStatistics
+from hmmtk.train.mixing import MixingSettings, allocation, merged, resized, split
+from hmmtk.train.tree_building import TreeSettings, build_tree
+
+TREE = TreeSettings(leaves=100, min_frames=20.0, min_gain=20.0, word_position=True)
+MIXING = MixingSettings(gaussians=60, growth=2.0, power=0.5, frames_per_gaussian=20.0, merge_count=5.0)
+UNITS = "abcdef"  # Numbered from 1. The first three sound alike, and so do the next two. The last is never heard.
+
+
+def planted():
+    """Unit a changes after d and e, and unit b at the end of a word. The pair e a is never heard."""
+    model, events, moments = random_model(np.random.default_rng(0), UNITS, states=1, dims=2), [], []
+    for left, unit, right, position in itertools.product(range(6), range(6), range(6), range(4)):
+        if (left, unit) != (5, 1) or position == 0 and right == 0:
+            mean = np.array(
+                [[-20, 0.0, 0.1, 0.2, 20, 20.1][unit], 2 * (unit == 1 and left > 3 or unit == 2 and position > 1)]
+            )
+            mean = mean + np.random.default_rng(len(events)).normal(0, 0.01, 2)
+            events.append([left, unit, right, position, unit])
+            moments.append(10 * np.concatenate([[1], mean, 1 + mean**2]))
+    return model, ContextStatistics(1, 1, None, np.array(events, np.int32), np.array(moments))
+
+
+def test_a_tree_asks_just_the_questions_that_matter():
+    model = build_tree(*planted(), TREE)
+    model.check()
+    assert model.distribution_count == 7 + 2
+
+    def shift(*context):
+        return model.streams[0].means[model.tree.distributions(np.array([context[1]]), np.array([context]))[0], 1]
+
+    assert [shift(left, 1, 3, 1) for left in range(6)] == pytest.approx([0, 0, 0, 0, 2, 2], abs=0.02)
+    assert [shift(1, 2, 1, position) for position in range(4)] == pytest.approx([0, 0, 2, 2], abs=0.02)
+
+
+def test_a_tree_keeps_to_its_limits():
+    assert build_tree(*planted(), replace(TREE, leaves=8)).distribution_count == 8
+    assert build_tree(*planted(), replace(TREE, min_frames=800.0)).distribution_count == 7
+    assert not build_tree(*planted(), replace(TREE, word_position=False)).tree.asks_position
+
+
+def test_every_context_heard_or_not_gets_a_model_of_its_own_output(tiny_corpus, tiny_tri):
+    for model in (build_tree(*planted(), TREE), load_model(tiny_tri / "model.npz")):
+        units, outputs = range(len(model.topology.units)), range(model.topology.output_count)
+        rows = np.array(list(itertools.product(outputs, units, units, range(4))))
+        contexts = np.column_stack([rows[:, 1], model.topology.unit_of_output[rows[:, 0]], rows[:, 2:]])
+        found = model.tree.distributions(rows[:, 0], contexts)
+        assert (model.output_of_distribution[found] == rows[:, 0]).all()
+        assert set(found) == set(range(model.distribution_count)) > set(outputs)
+    assert np.isfinite(model.scores(open_features(tiny_corpus.feats())["ann-00"]).table()).all()
+
+
+def mixture_moments(stream):
+    """Each mixture's total weight, mean and second moments."""
+    products = stream.means[:, :, None] * stream.means[:, None, :] if stream.kind == "full" else stream.means**2
+    terms = np.column_stack(
+        [np.ones(len(products)), stream.means, (stream.variances + products).reshape(len(products), -1)]
+    )
+    return np.add.reduceat(stream.weights[:, None] * terms, stream.first_weight[:-1])
+
+
+@pytest.mark.parametrize("kind", ["diagonal", "full"])
+def test_merging_keeps_every_moment_and_splitting_the_weight_and_mean(kind):
+    stream = random_stream(np.random.default_rng(1), 8, 3, kind, components=6)
+    before = mixture_moments(stream)
+    doomed = np.setdiff1d(np.arange(len(stream.means)), stream.first_component)[::2]
+    smaller, larger = merged(stream, doomed), split(stream, np.full(8, 13))
+    smaller.check(), larger.check()
+    assert len(smaller.means) == len(stream.means) - len(doomed) and (larger.mixture_sizes == 13).all()
+    np.testing.assert_allclose(mixture_moments(smaller), before)
+    np.testing.assert_allclose(mixture_moments(larger)[:, :4], before[:, :4])
+    np.testing.assert_allclose(mixture_moments(larger), before, atol=0.5)
+    assert len(np.unique(larger.means, axis=0)) == len(larger.means)
+
+
+def test_a_gaussian_is_merged_into_its_nearest_neighbour():
+    stream = random_stream(np.random.default_rng(2), 1, 1, components=3)
+    stream = replace(
+        stream, means=np.array([[0.0], [10], [9]]), variances=np.ones((3, 1)), weights=np.array([0.6, 0.2, 0.2])
+    )
+    assert merged(stream, np.array([2])).means.ravel().tolist() == [0, 9.5]
+
+
+def test_gaussians_are_shared_out_by_a_power_of_occupancy():
+    assert allocation(np.array([0.0, 30, 1e4, 4e4]), 32, MIXING).tolist() == [1, 1, 10, 20]
+
+
+def test_mixtures_reach_their_size_and_stay_there():
+    stream, sizes = random_stream(np.random.default_rng(3), 6, 2, components=1), []
+    for _ in range(7):
+        stream = resized(stream, 1000 * stream.weights, 6000, MIXING)
+        sizes.append(len(stream.means))
+    assert sizes == [12, 24, 48, 60, 60, 60, 60]
