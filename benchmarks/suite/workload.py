@@ -1,0 +1,74 @@
+"""What the rows work on. Each part is made when a row first needs it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from benchmarks.suite.measure import ROOT, Unavailable, run, tool
+
+SMALL_UTTERANCES = {"train": 30, "test": 3}
+
+
+@dataclass(frozen=True)
+class Workload:
+    scratch: Path
+    corpora: Path | None
+    recipe_runs: Mapping[str, Path]  # Recipe -> the work directory of a finished run.
+    run_recipes: bool
+    small: bool  # Only enough to see that every row runs.
+
+    def corpus(self, name: str) -> Path:
+        if not self.corpora or not (self.corpora / name).is_dir():
+            raise Unavailable(f"needs the corpus {name}; give --corpora DIR, with it in DIR/{name}")
+        return self.corpora / name
+
+    @cached_property
+    def an4(self) -> Path:
+        run(tool("prepare-corpus", "--corpus", self.corpus("an4"), "an4", self.scratch / "an4"))
+        return self.scratch / "an4"
+
+    def data(self, part: str, copies: int = 1) -> Path:
+        """A part of AN4, each copy of it under new names for its utterances and speakers."""
+        folder = self.scratch / f"data-{part}-{copies}"
+        if not folder.exists():
+            source = self.an4 / part
+            folder.mkdir()
+            for name in ("wav.scp", "text", "utt2spk"):
+                lines = sorted((source / name).read_text("utf-8").splitlines())
+                rows = [line.partition(" ") for line in lines[: SMALL_UTTERANCES[part] if self.small else None]]
+                copied = (
+                    f"{copy}-{key} {f'{copy}-' * (name == 'utt2spk')}{value}\n"
+                    for copy in range(copies)
+                    for key, _, value in rows
+                )
+                (folder / name).write_text("".join(copied), "utf-8")
+        return folder
+
+    def feats(self, part: str, copies: int = 1) -> Path:
+        folder = self.scratch / f"feats-{part}-{copies}"
+        if not folder.exists():
+            run(tool("compute-feats", self.data(part, copies), folder))
+        return folder
+
+    @cached_property
+    def system(self) -> Path:
+        """Triphones, trained by the recipes' steps, with the graph of a word loop."""
+        inputs, mono, tri = (self.data("train"), self.feats("train")), self.scratch / "mono", self.scratch / "tri"
+        options = ["--nj", 1, *(["--schedule", "- g"] if self.small else [])]
+        run([ROOT / "steps/train_flat.sh", *options, *inputs, self.an4 / "lexicon.txt", mono])
+        run([ROOT / "steps/train_tree.sh", *options, *inputs, mono, tri])
+        run(tool("make-graph", "--lm", self.an4 / "lm.arpa", tri / "model.npz", tri / "lexicon.txt", tri / "graph.npz"))
+        return tri
+
+    def acc_stats(self, copies: int) -> list[object]:
+        model, graphs = self.system / "model.npz", self.scratch / f"graphs-{copies}.npz"
+        if not graphs.exists():
+            run(tool("compile-graphs", model, self.system / "lexicon.txt", self.data("train", copies) / "text", graphs))
+        return tool("acc-stats", model, self.feats("train", copies), graphs, self.scratch / "stats.npz")
+
+    def decode(self, copies: int) -> list[object]:
+        return tool("decode", self.system, self.feats("test", copies))
+
+    def compute_feats(self, copies: int) -> list[object]:
+        return tool("compute-feats", self.data("train", copies), self.scratch / f"feats-train-{copies}")
