@@ -26,11 +26,11 @@ words_of options "$tie_options"
 if $share; then
   accumulate share
   estimate share share-distributions ${options[@]+"${options[@]}"}
-  usual='-'
+  usual='' # Merging has already estimated the weights.
 else
   accumulate tie --viterbi --also contexts:left=0,right=1
   estimate tie tie-mixtures ${options[@]+"${options[@]}"}
-  usual='- - -'
+  usual='- -'
 fi
 compile_graphs "$data"
 train_ml "${schedule:-$usual}"
