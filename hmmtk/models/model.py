@@ -170,11 +170,11 @@ class Model:
             require((len(self.selection.cluster), self.selection.means.shape[1]) == stream.means.shape, "selection")
         if self.cepstral_mean is not None:
             require_finite(self.cepstral_mean, (self.front_end.cepstra,), "cepstral_mean")
-        require(all(hasattr(transform, "apply") for transform in self.transforms), "transforms")
-        require(not self.frame_exponents or hasattr(self.frame_exponents, "of"), "frame_exponents")
-        for part in (*self.transforms, self.frame_exponents, self.warp_estimator):
-            if hasattr(part, "check_against"):
-                part.check_against(self)
+        parts = [(transform, "apply") for transform in self.transforms]
+        parts += [pair for pair in ((self.frame_exponents, "of"), (self.warp_estimator, "warp")) if pair[0] is not None]
+        for part, method in parts:
+            require(hasattr(part, method) and hasattr(part, "check_against"), "a part of the wrong kind")
+            part.check_against(self)
 
 
 def load_model(path: Path) -> Model:

@@ -19,6 +19,7 @@ from damage import read_members, write_members
 from helpers import accumulate, assert_refused, random_model, run_ok, write_data_dir
 
 from hmmtk.errors import InputError
+from hmmtk.features.linear import Projection
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.records import load_record, save_record
 from hmmtk.io.tables import Table, write_table
@@ -152,6 +153,8 @@ HOSTILE_MODELS = {
     "a leaf under no root": _with_stray_leaf,
     "variances past single precision": lambda m: _with(m, "streams", variances=m.streams[0].variances * 1e60),
     "columns past the features": lambda m: _with(m, "streams", first_column=1),
+    "a transform of another kind": lambda m: replace(m, transforms=(Projection(9, 0, np.zeros((2, 10))),)),
+    "a number for a warp estimator": lambda m: replace(m, warp_estimator=5),
     "probabilities over one": lambda m: replace(m, transitions=m.transitions * 1e9),
 }
 
