@@ -19,7 +19,7 @@ from hmmtk.io.lexicon import SILENCE
 from hmmtk.scoring.report_markup import Markup, placed, section, tag
 
 _UTTERANCES = 3
-_LONGEST_SECONDS = 5.0
+_LONGEST_SECONDS = 3.0  # More would leave no room for the labels of short phones.
 _MARGIN_SECONDS = 0.25
 _COLUMNS, _ROWS = 900, 128
 _WINDOW_SECONDS = 0.008  # Short, as phoneticians have it: formants show, and harmonics do not.
