@@ -1,3 +1,16 @@
-"""HMM speech recognisers and aligners."""
+"""HMM speech recognisers and aligners. `load_system` is the Python interface; see docs/python-api.md."""
+
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hmmtk.system.api import System
 
 __version__ = "0.1.0"
+
+
+def load_system(directory: str | PathLike[str], **options: Any) -> "System":
+    """A recipe's exp/SYSTEM, ready to recognise, align and stream. options: as those of decode, with underscores."""
+    from hmmtk.system.api import System
+
+    return System(directory, **options)

@@ -1,7 +1,6 @@
 """The tool decode."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +9,51 @@ import click
 from hmmtk import log
 from hmmtk.cli.adaptation_options import adaptation_options
 from hmmtk.cli.common import PATH, job_option, no_pipes_option, threads_option, tool
-from hmmtk.cli.options import transforms_option
+from hmmtk.cli.lattice_options import ctm_option, nbest_lines, nbest_option, output_option, write_word_times
+from hmmtk.cli.options import settings_options, transforms_option
 from hmmtk.cli.system_options import PARTS, search_options, system_argument
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.atomic import write_lines
 from hmmtk.kernels.trellis import ALL_LINKS, NO_LINKS, WORD_LINKS
-from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, features_from_audio, stored_features
+from hmmtk.search.words import intervals
+from hmmtk.system.adaptation import AdaptationSettings, features_from_audio, stored_features
 from hmmtk.system.decoder import Decoder
 from hmmtk.system.directory import SystemFiles
-from hmmtk.train.examples import load_speaker_transforms
+from hmmtk.system.recognition import Request, recognise_all
+from hmmtk.system.stream_settings import StreamSettings
+
+stream_options = settings_options(
+    StreamSettings,
+    "streaming",
+    block_seconds="Search in blocks of this length, coarse then fine, in bounded memory. 0 for whole utterances.",
+    max_delay="For a pipe: seconds after which the best path's words are printed, settled or not.",
+    end_pause="For a pipe: a pause of this many seconds ends a sentence. 0 for never.",
+)
 
 
-@tool("decode exp/sat data/test >hyp.txt", "decode exp/sat one.wav two.flac")
+def refuse_with(what: str, **options: object) -> None:
+    for name, value in options.items():
+        if value:
+            raise click.UsageError(f"--{name.replace('_', '-')} cannot be used with {what}")
+
+
+@tool(
+    "decode exp/sat data/test >hyp.txt",
+    "decode --ctm words.ctm exp/sat one.wav two.flac",
+    "arecord -f S16_LE -r 16000 | decode --grammar commands.jsgf exp/sat -",
+)
 @system_argument(*PARTS)
-@click.argument("inputs", metavar="(DATA_DIR | FEATS_DIR | AUDIO...)", type=PATH, nargs=-1, required=True)
+@click.argument("inputs", metavar="(DATA_DIR | FEATS_DIR | AUDIO... | -)", type=PATH, nargs=-1, required=True)
 @search_options
+@stream_options
+@click.option(
+    "--rate", type=click.IntRange(min=1), metavar="HZ", help="Of raw audio in a pipe.  [default: the model's]"
+)
 @adaptation_options
 @transforms_option
-@click.option("--output", type=PATH, help="Write the lines here, not to standard output.")
+@output_option
+@ctm_option
+@nbest_option
 @click.option("--lattices", type=PATH, help="Also write word lattices to this file.")
 @click.option("--state-lattices", is_flag=True, help="Make them state lattices, which have every alignment.")
 @job_option
@@ -37,54 +63,82 @@ def command(
     system: SystemFiles,
     inputs: tuple[Path, ...],
     search: dict[str, Any],
+    streaming: StreamSettings,
+    rate: int | None,
     adaptation: AdaptationSettings,
     transforms: Path | None,
     output: Path | None,
+    ctm: Path | None,
+    nbest: int | None,
     lattices: Path | None,
     state_lattices: bool,
     job: tuple[int, int],
     threads: int,
     no_pipes: bool,
 ) -> None:
-    """Recognise speech, and print `id words...` for each utterance."""
+    """Recognise speech, and print `id words...` for each utterance.
+
+    With -, it reads 16-bit audio from a pipe, as WAV or as raw little-endian mono samples, and prints words as they
+    settle, a line for each sentence.
+    """
+    is_piped, mbr = inputs == (Path("-"),), search.get("mbr")
+    if is_piped or streaming.block_seconds:
+        refuse_with("a pipe" if is_piped else "--block-seconds", lattices=lattices, nbest=nbest, mbr=mbr)
+    if nbest or state_lattices:
+        refuse_with("--nbest" if nbest else "--state-lattices", ctm=ctm, mbr=mbr)
     model, settings = system.model, system.search_settings(**search)
+    if is_piped:
+        from hmmtk.cli.decode_stream import decode_stream
+        from hmmtk.system.stream import FeatureStream
+
+        refuse_with("a pipe", transforms=transforms, job=job[1] > 1)
+        decode_stream(system, FeatureStream(system, settings, adaptation, streaming), rate, output, ctm)
+        return
+    refuse_with("files, which state their own", rate=rate)
+
+    data_dir = None
     if len(inputs) == 1 and (inputs[0] / "feats.scp").exists() and not (inputs[0] / "wav.scp").exists():
         features = stored_features(model, inputs[0], adaptation)
     else:
         from hmmtk.io.datadir import data_from_audio, read_data_dir
 
-        data = read_data_dir(inputs[0]) if len(inputs) == 1 and inputs[0].is_dir() else data_from_audio(inputs)
+        data_dir = inputs[0] if len(inputs) == 1 and inputs[0].is_dir() else None
+        data = read_data_dir(data_dir) if data_dir else data_from_audio(inputs)
         features = features_from_audio(model, data, adaptation, threads, allow_pipes=not no_pipes)
-    decoder, names = Decoder(model, system.graph, settings), features.share(*job)
-    if transforms:
-        speech = AdaptedSpeech(model, features, load_speaker_transforms(transforms, model))
-    else:
-        speech = decoder.adapt(features, names, adaptation, threads)
-    links = NO_LINKS if not lattices else ALL_LINKS if state_lattices else WORD_LINKS
-    lines, partial = [], []
+    links = WORD_LINKS if lattices and not state_lattices else ALL_LINKS if lattices or nbest else NO_LINKS
+    request = Request(links, bool(ctm), transforms, streaming.block_seconds, threads)
+    names, words, shift = features.share(*job), system.graph.words, model.front_end.frame_shift_seconds
+    results = recognise_all(system, Decoder(model, system.graph, settings), features, names, adaptation, request)
+    lines, partial, timed = list[str](), [], {}
 
-    def decode_all() -> Iterator[tuple[str, Lattice]]:
-        for result in log.progress(decoder.decode_all(speech, names, links, threads), len(names)):
-            lines.append(" ".join([result.name, *result.words]))
+    def report_all() -> Iterator[tuple[str, Lattice]]:
+        for result in log.progress(results, len(names)):
+            name = result.name
+            own = (
+                nbest_lines(name, result.lattice, nbest, settings, words)
+                if nbest
+                else [" ".join([name, *result.words])]
+            )
+            lines.extend(own)
             if not output:
-                print(lines[-1])
+                print(*own, sep="\n")
+            if ctm:
+                timed[name] = intervals(result.timed, words, shift)
             if not result.complete:
-                partial.append(result.name)
-                log.warn(f"utterance {result.name}: no path reached the end, so this is the best partial one")
-            if result.lattice:
-                yield result.name, result.lattice
+                partial.append(name)
+                log.warn(f"utterance {name}: no path reached the end, so this is the best partial one")
+            if lattices and result.lattice:
+                yield name, result.lattice
 
     if lattices:
-        from hmmtk.io.tables import write_table
+        from hmmtk.search.lattice_files import LatticeLabels, write_lattices
 
-        described = {
-            "words": system.graph.words,
-            "frame_shift": model.front_end.frame_shift_seconds,
-            "search": asdict(settings),
-        }
-        write_table(lattices, Lattice, decode_all(), structure=model.structure, **described)
+        last_model = system.second_pass.model if system.has_second_pass else model
+        write_lattices(lattices, report_all(), LatticeLabels(last_model.structure, words, shift, settings))
     else:
-        list(decode_all())
+        list(report_all())
     if output:
         write_lines(output, lines)
+    if ctm:
+        write_word_times(ctm, timed, data_dir)
     log.info(f"{len(names)} utterances, {sum(map(features.frames, names))} frames; {len(partial)} partial")

@@ -17,6 +17,8 @@ PARTS = {
     "graph": "Use this graph from make-graph.",
     "lm": "Use this ARPA language model.",
     "grammar": "Allow only the sentences of this JSGF grammar or list.",
+    "fine_lm": "Search the words of a first pass again with this ARPA model.",
+    "fine_model": "Search them again with this model, which may have another tree or wider context.",
 }
 
 
@@ -31,7 +33,7 @@ def system_argument(*parts: str) -> Any:
 
         click.argument("system_dir", type=PATH)(gather)
         for part in reversed(parts):
-            click.option(f"--{part}", type=PATH, help=PARTS[part])(gather)
+            click.option(f"--{part.replace('_', '-')}", type=PATH, help=PARTS[part])(gather)
         return gather
 
     return decorate
@@ -41,10 +43,11 @@ search_options = settings_options(
     SearchSettings,
     "search",
     overrides=True,
-    lm_weight="What acoustic scores are divided by. This and the next five default to SYSTEM_DIR/decode.yaml.",
+    lm_weight="What acoustic scores are divided by. This and the next six default to SYSTEM_DIR/decode.yaml.",
     word_penalty="Taken off the score for each word.",
     beam="Drop paths this far behind the best.",
     max_active="Keep about this many paths at most.",
     history_beam="Drop paths this far behind one that differs only in its n-gram history.",
     lattice_beam="Keep paths this far behind the best in lattices.",
+    mbr="Choose the words with the fewest expected errors (minimum Bayes risk), not those of the best path.",
 )

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from hmmtk.errors import InputError
+from hmmtk.graphs.graph import NONE
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.settings import settings_from
 from hmmtk.io.tables import Table, write_table
@@ -34,6 +36,13 @@ class LatticeFile(Table[Lattice]):
         self.described = LatticeLabels(
             str(self.labels.get("structure")), self.words, self.number("frame_shift"), self.settings
         )
+
+    def word_lattice(self, name: str) -> Lattice:
+        """For what needs the times of words, which a state lattice does not have on its arcs."""
+        lattice = self[name]
+        if (lattice.destination[lattice.word == NONE] < lattice.node_count - 1).any():
+            raise InputError(f"{self.path}: these are state lattices; make them without --state-lattices")
+        return lattice
 
     def items(self) -> Iterator[tuple[str, Lattice]]:
         return ((name, self[name]) for name in self)

@@ -35,6 +35,7 @@ class SearchSettings:
     max_active: int = 3000
     history_beam: float = 6.0  # Among the language-model histories at one node.
     lattice_beam: float = 6.0
+    mbr: bool = False  # Choose the words with the fewest expected errors, not those of the best path.
 
     def __post_init__(self) -> None:
         if not (self.lm_weight > 0 and self.beam > 0 and self.max_active > 0 and math.isfinite(self.word_penalty)):

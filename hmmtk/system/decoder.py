@@ -8,11 +8,12 @@ from hmmtk.arrays import Ints
 from hmmtk.features.store import FeatureSet
 from hmmtk.graphs.decoding import DecodingGraph
 from hmmtk.graphs.lattice import Lattice
-from hmmtk.kernels.trellis import NO_LINKS
+from hmmtk.kernels.trellis import ALL_LINKS, NO_LINKS, WORD_LINKS
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
 from hmmtk.search.trellis import Path, SearchSettings, Trellis
+from hmmtk.search.words import TimedWord, timed_words
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, adapt
 
 FIRST_PASS_BEAM = 0.8  # Times the beam.
@@ -26,6 +27,7 @@ class Recognition:
     complete: bool  # False if no path reached a final node, so that this is the best partial one.
     path: Path | None = None  # None if there is no path at all.
     lattice: Lattice | None = None
+    timed: tuple[TimedWord, ...] = ()
 
 
 class Decoder:
@@ -35,20 +37,24 @@ class Decoder:
         self.model, self.decoding, self.settings = model, decoding, settings
         self._own = threading.local()
 
+    def decoding_for(self, name: str) -> DecodingGraph:
+        return self.decoding
+
     def decode(
         self, name: str, scores: FrameScores, links: int = NO_LINKS, settings: SearchSettings | None = None
     ) -> Recognition:
         """links: WORD_LINKS or ALL_LINKS for a word or a state lattice."""
         if not hasattr(self._own, "trellis"):
             self._own.trellis = Trellis()
-        trellis, decoding = self._own.trellis, self.decoding
+        trellis, decoding = self._own.trellis, self.decoding_for(name)
         rules = self.model.transition_scores, settings or self.settings, links, decoding.language
         complete = trellis.search(decoding.graph, scores, *rules)
         if not complete and not trellis.finish(anywhere=True):
             return Recognition(name, (), False)
         path = trellis.best_path()
         words = tuple(decoding.words[word] for word in path.words.tolist())
-        return Recognition(name, words, complete, path, trellis.lattice() if links != NO_LINKS else None)
+        lattice = trellis.lattice() if links != NO_LINKS else None
+        return Recognition(name, words, complete, path, lattice, tuple(timed_words(path.word, path.frame)))
 
     def first_pass(self, name: str, scores: FrameScores) -> Ints | None:
         beam, active = FIRST_PASS_BEAM * self.settings.beam, max(int(FIRST_PASS_ACTIVE * self.settings.max_active), 1)
@@ -61,6 +67,23 @@ class Decoder:
         return adapt(self.model, features, names, self.first_pass, settings, threads)
 
     def decode_all(
-        self, speech: AdaptedSpeech, names: Sequence[str], links: int = NO_LINKS, threads: int = 1
+        self,
+        speech: AdaptedSpeech,
+        names: Sequence[str],
+        links: int = NO_LINKS,
+        threads: int = 1,
+        confidences: bool = False,
     ) -> Iterator[Recognition]:
-        return ordered_map(lambda name: self.decode(name, speech.scores(name), links), names, min(threads, len(names)))
+        """Confidences and MBR come from word lattices, so with ALL_LINKS the words are just the best path's."""
+        votes = (confidences or self.settings.mbr) and links != ALL_LINKS
+
+        def decode(name: str) -> Recognition:
+            found = self.decode(name, speech.scores(name), WORD_LINKS if votes else links)
+            if not votes or not found.lattice:
+                return found
+            from hmmtk.search.mbr import lattice_words
+
+            timed = tuple(lattice_words(found.lattice, self.settings, confidences))
+            return replace(found, words=tuple(self.decoding.words[each.word] for each in timed), timed=timed)
+
+        return ordered_map(decode, names, min(threads, len(names)))

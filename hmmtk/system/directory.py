@@ -3,13 +3,16 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hmmtk.errors import InputError
 from hmmtk.graphs.decoding import DecodingGraph, build_decoding_graph, load_decoding_graph
 from hmmtk.io.settings import load_settings
 from hmmtk.models.model import Model, load_model
 from hmmtk.search.trellis import SearchSettings
+
+if TYPE_CHECKING:
+    from hmmtk.search.second_pass import SecondPass
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class SystemFiles:
     graph_path: Path | None = None
     lm_path: Path | None = None
     grammar_path: Path | None = None
+    fine_lm_path: Path | None = None
+    fine_model_path: Path | None = None
 
     def _own(self, name: str, flag: str) -> Path:
         if not (self.directory / name).is_file():
@@ -37,12 +42,36 @@ class SystemFiles:
     @cached_property
     def graph(self) -> DecodingGraph:
         """The stored graph, unless a part of it is overridden or it is missing; then it is compiled now."""
+        if sum(map(bool, (self.graph_path, self.lm_path, self.grammar_path))) > 1:
+            raise InputError("a graph, a language model and a grammar exclude each other; give one of them")
         stored = self.directory / "graph.npz"
         if self.graph_path or (stored.exists() and not (self.lexicon_path or self.lm_path or self.grammar_path)):
             return load_decoding_graph(self.graph_path or stored, self.model)
         own_lm = self.directory / "lm.arpa"
         lm = self.lm_path or (own_lm if own_lm.exists() else None)
         return build_decoding_graph(self.model, self.lexicon, lm, self.grammar_path)
+
+    def _fine(self, name: str, overridden: object) -> Path | None:
+        """A stored part of the second pass, unless what it refines is overridden."""
+        return self.directory / name if not overridden and (self.directory / name).exists() else None
+
+    @cached_property
+    def fine_lm(self) -> Path | None:
+        return self.fine_lm_path or self._fine("fine_lm.arpa", self.lm_path or self.grammar_path or self.graph_path)
+
+    @cached_property
+    def fine_model(self) -> Path | None:
+        return self.fine_model_path or self._fine("fine_model.npz", self.model_path or self.grammar_path)
+
+    @property
+    def has_second_pass(self) -> bool:
+        return bool(self.fine_lm or self.fine_model)
+
+    @cached_property
+    def second_pass(self) -> "SecondPass":
+        from hmmtk.system.two_pass import load_second_pass
+
+        return load_second_pass(self)
 
     def search_settings(self, **overrides: Any) -> SearchSettings:
         """Without a decode.yaml, the defaults, with a cap on active paths that suits the stored graph."""

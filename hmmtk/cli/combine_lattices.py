@@ -1,0 +1,55 @@
+"""The tool combine-lattices."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import click
+import numpy as np
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, tool
+from hmmtk.cli.lattice_options import ctm_option, data_option, output_option, put_lines, write_word_times
+from hmmtk.graphs.graph import NONE
+from hmmtk.models.topology import SILENCE
+from hmmtk.search.lattice_files import LatticeFile
+from hmmtk.search.mbr import minimum_risk_words
+from hmmtk.search.words import intervals
+
+
+@tool("combine-lattices exp/lda/decode_test/lattices exp/sat/decode_test/lattices >hyp.txt")
+@output_option
+@ctm_option
+@data_option
+@click.argument("lattices", type=PATH, nargs=-1, required=True)
+def command(output: Path | None, ctm: Path | None, data: Path | None, lattices: tuple[Path, ...]) -> None:
+    """Print the words with the fewest expected errors over several systems' lattices of the same speech.
+
+    Each of LATTICES is one system's file or directory. The systems may differ in everything. Each has an equal say,
+    under the weights that made its lattices.
+    """
+    tables, numbers = [LatticeFile(path) for path in lattices], {SILENCE: 0}
+    renumbered = [
+        np.array([*(numbers.setdefault(word, len(numbers)) for word in table.described.words), NONE], np.int32)
+        for table in tables
+    ]
+    words, shift = list(numbers), min(table.described.frame_shift for table in tables)
+    names, timed = sorted(set().union(*tables)), {}
+
+    def lines() -> Iterator[str]:
+        for name in log.progress(names, len(names)):
+            voters, scores = [], []
+            for table, number in zip(tables, renumbered, strict=True):
+                if name in table:
+                    lattice = table.word_lattice(name) if ctm else table[name]
+                    time = np.rint(lattice.time * (table.described.frame_shift / shift)).astype(np.int32)
+                    voters.append(replace(lattice, word=number[lattice.word], time=time))
+                    scores.append(lattice.scores(table.settings.lm_weight, table.settings.word_penalty))
+            timed[name] = intervals(minimum_risk_words(voters, scores), words, shift)
+            yield " ".join([name, *(word.label for word in timed[name])])
+
+    put_lines(lines(), output)
+    if ctm:
+        write_word_times(ctm, timed, data)
+    lacking = sum(any(name not in table for table in tables) for name in names)
+    log.info(f"{len(names)} utterances from {len(tables)} systems; {lacking} that some system lacks")

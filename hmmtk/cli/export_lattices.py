@@ -1,0 +1,27 @@
+"""The tool export-lattices."""
+
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import click
+
+from hmmtk import log
+from hmmtk.cli.common import PATH, tool
+from hmmtk.cli.lattice_options import weight_options
+from hmmtk.io.atomic import write_lines
+from hmmtk.search.lattice_files import LatticeFile
+from hmmtk.search.slf import slf_lines
+
+
+@tool("export-lattices test.npz slf")
+@weight_options
+@click.argument("lattices", type=PATH)
+@click.argument("out_dir", type=PATH)
+def command(weights: dict[str, Any], lattices: Path, out_dir: Path) -> None:
+    """Write word lattices in HTK's Standard Lattice Format, as OUT_DIR/UTTERANCE.slf."""
+    table = LatticeFile(lattices, **weights)
+    for name in log.progress(table, len(table)):
+        stem = "".join(quote(letter, safe="") if letter in "/\\%\0" else letter for letter in name)
+        write_lines(out_dir / f"{stem}.slf", slf_lines(name, table.word_lattice(name), table.described))
+    log.info(f"{len(table)} lattices")

@@ -1,0 +1,137 @@
+"""A trained system as one Python object. docs/python-api.md is its manual."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hmmtk.arrays import Floats
+from hmmtk.errors import InputError
+from hmmtk.features.store import FeatureSet
+from hmmtk.io.ctm import Interval
+from hmmtk.io.datadir import data_from_audio
+from hmmtk.io.settings import settings_from
+from hmmtk.io.text import split_words
+from hmmtk.search.trellis import SearchSettings
+from hmmtk.search.words import intervals
+from hmmtk.system.adaptation import AdaptationSettings, adaptation_settings, features_from_audio
+from hmmtk.system.decoder import Decoder
+from hmmtk.system.directory import SystemFiles
+from hmmtk.system.recognition import Request, recognise_all
+from hmmtk.system.stream import AudioStream, FeatureStream, Phrase
+from hmmtk.system.stream_settings import StreamSettings
+
+if TYPE_CHECKING:
+    from hmmtk.system.aligner import Aligner
+    from hmmtk.system.aligner_times import AlignedSpeech
+
+FULL_SCALE = 32768.0
+LOUDEST_FLOAT = 16.0  # Floats past this are taken for 16-bit values given by mistake.
+
+Sound = str | os.PathLike[str] | Floats
+
+
+@dataclass(frozen=True)
+class Transcript:
+    words: tuple[Interval, ...]  # With times in seconds and confidences.
+    complete: bool  # False if no path reached the end of a sentence, so that this is the best partial one.
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.label for word in self.words)
+
+
+def _samples(audio: Floats) -> Floats:
+    """Mono, on the scale of 16-bit integers."""
+    audio = np.asarray(audio)
+    if audio.ndim not in (1, 2) or (audio.ndim == 2 and not 0 < audio.shape[1] <= 16):
+        raise InputError(f"the audio has shape {audio.shape}; give (samples,) or (samples, channels)")
+    is_float = audio.dtype.kind == "f" and not np.abs(audio).max(initial=0) > LOUDEST_FLOAT
+    if not is_float and audio.dtype != np.int16:
+        raise InputError(f"the audio is {audio.dtype} on an unknown scale; give int16, or floats from -1 to 1")
+    samples = audio.astype(np.float32) * np.float32(FULL_SCALE if is_float else 1)
+    return samples.mean(1) if samples.ndim == 2 else samples
+
+
+class Stream:
+    """Recognises audio as it arrives. For one thread at a time."""
+
+    def __init__(self, audio: AudioStream) -> None:
+        self._audio = audio
+
+    def accept(self, samples: Floats) -> list[Phrase]:
+        """The words that these samples settle, if any."""
+        return self._audio.accept(_samples(samples))
+
+    def finish(self) -> list[Phrase]:
+        """The rest of the words."""
+        return self._audio.finish()
+
+
+class System:
+    """Usable from any thread. Audio is a file's path, or an array of int16 or of floats from -1 to 1 with its rate."""
+
+    def __init__(self, directory: str | os.PathLike[str], **options: Any) -> None:
+        """options: parts to override, such as grammar="commands.jsgf", and search or adaptation settings."""
+
+        def take(names: Sequence[str]) -> dict[str, Any]:
+            return {name: options.pop(name) for name in names if name in options}
+
+        parts = take([field.name.removesuffix("_path") for field in fields(SystemFiles)[1:]])
+        self._files = SystemFiles(Path(directory), **{f"{part}_path": Path(at) for part, at in parts.items() if at})
+        adaptation = asdict(adaptation_settings(Path(directory)))
+        adaptation |= take(list(adaptation))
+        self._adaptation = settings_from(AdaptationSettings, adaptation, "load_system")
+        self._search = settings_from(SearchSettings, asdict(self._files.search_settings()) | options, "load_system")
+        self._model = self._files.model
+
+    @property
+    def sample_rate(self) -> int:
+        """The model's own. Audio at another rate is resampled."""
+        return self._model.front_end.sample_rate
+
+    @cached_property
+    def _decoder(self) -> Decoder:
+        return Decoder(self._model, self._files.graph, self._search)
+
+    @cached_property
+    def _aligner(self) -> "Aligner":
+        from hmmtk.io.lexicon import read_lexicon
+        from hmmtk.system.aligner import Aligner
+
+        return Aligner(self._model, read_lexicon(self._files.lexicon), adaptation=self._adaptation)
+
+    def _features(self, audio: Sound, rate: int | None) -> FeatureSet:
+        if isinstance(audio, str | os.PathLike):
+            return features_from_audio(self._model, data_from_audio([Path(audio)]), self._adaptation)
+        if not rate:
+            raise InputError("an array of samples does not say its rate; give rate, such as rate=16000")
+        import tempfile
+
+        import soundfile
+
+        with tempfile.TemporaryDirectory() as folder:  # So that arrays are checked, warped and read just as files are.
+            soundfile.write(Path(folder, "array.wav"), _samples(audio) / FULL_SCALE, int(rate), "FLOAT")
+            return self._features(Path(folder, "array.wav"), None)
+
+    def recognise(self, audio: Sound, rate: int | None = None) -> Transcript:
+        features = self._features(audio, rate)
+        request = Request(confidences=True)
+        (found,) = recognise_all(self._files, self._decoder, features, features.names, self._adaptation, request)
+        words = intervals(found.timed, self._files.graph.words, self._model.front_end.frame_shift_seconds)
+        return Transcript(tuple(words), found.complete)
+
+    def align(self, audio: Sound, transcript: str | Sequence[str], rate: int | None = None) -> "AlignedSpeech":
+        features = self._features(audio, rate)
+        tokens = split_words(transcript) if isinstance(transcript, str) else transcript
+        return next(self._aligner.align_all(features, {features.names[0]: tokens}))[1]
+
+    def stream(self, rate: int | None = None, **settings: float) -> Stream:
+        """rate: by default the model's. settings: max_delay, end_pause and block_seconds."""
+        streaming = settings_from(StreamSettings, settings, "stream")
+        search = FeatureStream(self._files, self._search, self._adaptation, streaming)
+        return Stream(AudioStream(self._model, search, rate or self.sample_rate))
