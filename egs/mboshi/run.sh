@@ -24,6 +24,8 @@ units=words
 . "$HMMTK_ROOT/steps/systems/criteria.sh"
 # shellcheck source=steps/systems/feature_space.sh
 . "$HMMTK_ROOT/steps/systems/feature_space.sh"
+# shellcheck source=steps/systems/search.sh
+. "$HMMTK_ROOT/steps/systems/search.sh"
 
 check_options() {
   [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"

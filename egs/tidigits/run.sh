@@ -21,6 +21,8 @@ segments=''
 . "$HMMTK_ROOT/steps/systems/digits_gdft.sh"
 # shellcheck source=steps/systems/digits_gbw.sh
 . "$HMMTK_ROOT/steps/systems/digits_gbw.sh"
+# shellcheck source=steps/systems/fenonic.sh
+. "$HMMTK_ROOT/steps/systems/fenonic.sh"
 
 check_options() { [[ -z $segments || -f $segments ]] || die "$segments does not exist; check the path"; }
 prepare() { prepare_corpus digits; }
