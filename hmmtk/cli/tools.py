@@ -31,6 +31,8 @@ STAGES: dict[str, list[str]] = {
         "init-exponents",
         "make-variants",
         "expand-model",
+        "init-fenones",
+        "learn-baseforms",
     ],
     "Training": [
         "acc-stats",
