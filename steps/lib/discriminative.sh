@@ -73,12 +73,14 @@ train_discriminatively() {
 # shellcheck disable=SC2034
 choose_competitors() {
   case $1 in
-    bmmi) competing=(--criterion mmi --boost 0.1 --cancel) ;;
+    bmmi) competing=(--criterion mmi --boost 0.15 --cancel) ;;
     mmi) competing=(--criterion mmi --cancel) ;;
     mpe | mwe | mce) competing=(--criterion "$1") ;;
     *) usage_error "--criterion is bmmi, mmi, mpe, mwe or mce, not '$1'" ;;
   esac
   if [[ -n $2 ]]; then
+    # Word lattices hold few of the competitors, and flatter posteriors make up for some of those that they lack.
+    competing+=(--lm-weight 20)
     [[ -f $2/graph.npz && -d $2/lattices ]] || die "$2 has no graph.npz and lattices; make it with make_lattices.sh"
     competing+=(--competitors "$2/graph.npz" --lattices "$2/lattices")
     [[ ! -d $2/alignments ]] || competing+=(--alignments "$2/alignments")
