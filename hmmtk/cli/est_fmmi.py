@@ -29,7 +29,7 @@ from hmmtk.train.statistics import load_statistics, require_enough_aligned
     AscentSettings,
     "settings",
     update=("Povey's scaled gradient, as for fMMI, or quasi-Newton, as for RDLT.", ["gradient", "lbfgs"]),
-    step="About how far the first update moves the features, in the Gaussians' standard deviations.",
+    step="The learning rate: the first update moves the features about twice this many standard deviations.",
     context_rate="The learning rate of the context expansion.",
     most_reversed="Slow down if a gradient step would take more than this share of the parameters back too far.",
 )
@@ -68,4 +68,4 @@ def command(
         save_record(history_path, history)
     extend_curve(curve, statistics)
     gain = (history.steps[-1] * history.gradients[-1]).sum() / max(statistics.frames, 1)
-    log.info(f"{statistics.summary()}; {transform.classes.count} classes; predicted gain {gain:.5f} per frame")
+    log.info(f"{statistics.summary()}; {transform.classes.count} classes; predicted gain {gain:.3g} per frame")

@@ -19,7 +19,7 @@ LONGEST_STEP = 2.0  # Times the first.
 @dataclass(frozen=True)
 class AscentSettings:
     update: str = "gradient"  # or lbfgs
-    step: float = 0.1  # About how far the first update moves the features, in the Gaussians' standard deviations.
+    step: float = 0.04  # The first update's `movement`. On speech, features really move about twice as far.
     context_rate: float = 1.0  # 1 / E2
     most_reversed: float = 0.1  # The share of the parameters that a step may take back past their last value.
 
