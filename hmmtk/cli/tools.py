@@ -33,6 +33,7 @@ STAGES: dict[str, list[str]] = {
         "expand-model",
         "init-fenones",
         "learn-baseforms",
+        "add-word",
     ],
     "Training": [
         "acc-stats",
