@@ -18,6 +18,8 @@ set -euo pipefail
 . "$HMMTK_ROOT/steps/systems/discriminative.sh"
 # shellcheck source=steps/systems/gender.sh
 . "$HMMTK_ROOT/steps/systems/gender.sh"
+# shellcheck source=steps/systems/best.sh
+. "$HMMTK_ROOT/steps/systems/best.sh"
 
 check_options() { [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"; }
 prepare() { prepare_corpus an4; }

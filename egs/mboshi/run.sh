@@ -26,6 +26,8 @@ units=words
 . "$HMMTK_ROOT/steps/systems/feature_space.sh"
 # shellcheck source=steps/systems/search.sh
 . "$HMMTK_ROOT/steps/systems/search.sh"
+# shellcheck source=steps/systems/best.sh
+. "$HMMTK_ROOT/steps/systems/best.sh"
 
 check_options() {
   [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"

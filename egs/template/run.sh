@@ -31,6 +31,10 @@ phone_map=''
 . "$HMMTK_ROOT/steps/systems/baseline.sh"
 # shellcheck source=steps/systems/discriminative.sh
 . "$HMMTK_ROOT/steps/systems/discriminative.sh"
+# shellcheck source=steps/systems/adaptation.sh
+. "$HMMTK_ROOT/steps/systems/adaptation.sh"
+# shellcheck source=steps/systems/best.sh
+. "$HMMTK_ROOT/steps/systems/best.sh"
 
 check_options() {
   local path

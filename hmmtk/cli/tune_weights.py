@@ -1,5 +1,6 @@
 """The tool tune-weights."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -11,38 +12,45 @@ from hmmtk.io.atomic import write_lines
 from hmmtk.io.settings import save_settings, settings_from
 from hmmtk.io.tables import Table
 from hmmtk.io.text import read_transcripts
+from hmmtk.search.edit_distance import edit_distance
+from hmmtk.search.mbr import lattice_words
 from hmmtk.search.trellis import SearchSettings
-from hmmtk.search.tuning import best_words, tune_weights
+from hmmtk.search.tuning import tune_weights
 
 
 @tool("decode --lattices dev.npz exp/tri data/dev", "tune-weights dev.npz data/dev/text exp/tri/decode.yaml")
-@click.option("--hypotheses", type=PATH, help="Also write the lattices' best words under the chosen weights.")
+@click.option("--hypotheses", type=PATH, help="Also write the lattices' words under the chosen settings.")
 @click.argument("lattices", type=PATH)
 @click.argument("text", type=PATH)
 @click.argument("settings_out", type=PATH)
 def command(hypotheses: Path | None, lattices: Path, text: Path, settings_out: Path) -> None:
     """Choose the language weight and word penalty that make the fewest errors on lattices.
 
-    Prints that number, and then its average over nearby weights. The other settings are those that made the lattices.
+    Prints that number, and then its average over nearby weights. The other settings are those that made the
+    lattices, except that minimum Bayes risk decoding is turned off if it makes more errors than the best path.
     """
     table, transcripts = Table(lattices, Lattice), read_transcripts(text)
     words, names = table.words, sorted(transcripts)
     numbers = {word: number for number, word in enumerate(words)}
-    pairs = (
-        (table[name] if name in table else None, [numbers.get(word, -1) for word in transcripts[name]])
-        for name in names
-    )
+    references = [[numbers.get(word, -1) for word in transcripts[name]] for name in names]
     base = settings_from(SearchSettings, table.labels.get("search"), lattices)
+    pairs = zip((table[name] if name in table else None for name in names), references, strict=True)
     tuned = tune_weights(pairs, base.lm_weight, base.word_penalty)
-    weights = tuned.lm_weight, tuned.word_penalty
+    settings, errors = base.reweighted(tuned.lm_weight, tuned.word_penalty), tuned.errors
+
+    def decoded() -> list[list[int]]:
+        return [
+            [found.word for found in lattice_words(table[name], settings)] if name in table else [] for name in names
+        ]
+
+    found = decoded() if settings.mbr or hypotheses else []
+    if settings.mbr and (errors := sum(map(edit_distance, references, found))) > tuned.errors:
+        settings, errors = replace(settings, mbr=False), tuned.errors
+        found = decoded()
     if hypotheses:
-        best = (best_words(table[name], *weights) if name in table else [] for name in names)
-        write_lines(
-            hypotheses,
-            (" ".join([name, *(words[word] for word in own)]) for name, own in zip(names, best, strict=True)),
-        )
-    save_settings(settings_out, base.reweighted(*weights))
-    print(f"{tuned.errors} {tuned.smoothed_errors:.3f}")
-    log.info(
-        f"lm_weight {tuned.lm_weight:g}, word_penalty {tuned.word_penalty:g}: {tuned.errors} errors in {tuned.words} words"
-    )
+        lines = (" ".join([name, *(words[word] for word in own)]) for name, own in zip(names, found, strict=True))
+        write_lines(hypotheses, lines)
+    save_settings(settings_out, settings)
+    print(f"{errors} {tuned.smoothed_errors:.3f}")
+    chosen = f"lm_weight {tuned.lm_weight:g}, word_penalty {tuned.word_penalty:g}{', MBR' if settings.mbr else ''}"
+    log.info(f"{chosen}: {errors} errors in {tuned.words} words")

@@ -46,11 +46,17 @@ use_features() {
   done
 }
 
-# evaluate SYSTEM [DECODE_OPTIONS [LM]]: tunes a trained system on dev, then decodes test, both from $feats.
-evaluate() {
+# tune_on_dev SYSTEM [DECODE_OPTIONS [LM]]: gives a trained system its graph and weights, from $feats.
+tune_on_dev() {
   local system=$exp/$1 lm=${3:-$lang/lm.arpa}
   stage "$system/decode_dev" "$system" "$lm" "$feats/dev" -- \
     tune.sh --decode-options "${2-}" "$system" "$lm" "$data/dev" "$feats/dev" "$system/decode_dev"
+}
+
+# evaluate SYSTEM [DECODE_OPTIONS [LM]]: the same, and then decodes test.
+evaluate() {
+  local system=$exp/$1
+  tune_on_dev "$@"
   stage "$system/decode_test" "$system/decode_dev" "$feats/test" -- \
     decode.sh "$system" "$feats/test" "$system/decode_test"
 }
