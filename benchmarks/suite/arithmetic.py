@@ -1,6 +1,6 @@
 """One side of one comparison on one core: `python -m benchmarks.suite.arithmetic NAME REPEATS ARGUMENT`.
 
-Prints the best time of the work alone, and a number that it computed, by which the two sides are checked to agree.
+Prints the best CPU time of the work alone, and a number that it computed, by which the two sides are checked to agree.
 """
 
 import sys
@@ -184,9 +184,9 @@ SIDES = scoring, scoring_sgemm, scoring_kaldi, mfcc, mfcc_kaldi, yardstick, baum
 def main(name: str, repeats: str, argument: str) -> None:
     work, times = {side.__name__: side for side in SIDES}[name](argument), []
     for _ in range(int(repeats)):
-        started = time.perf_counter()
+        started = time.process_time()
         result = work()
-        times.append(time.perf_counter() - started)
+        times.append(time.process_time() - started)
     print(min(times), float(result))
 
 
