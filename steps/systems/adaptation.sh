@@ -26,6 +26,13 @@ with_selection() {
   cp "$1/lexicon.txt" "$2/"
 }
 
+# with_fine_model FIRST_SYSTEM_DIR SECOND_SYSTEM_DIR OUT_DIR: a system that searches with one model and then the other.
+with_fine_model() {
+  mkdir -p "$3"
+  cp "$1/model.npz" "$1/lexicon.txt" "$3/"
+  cp "$2/model.npz" "$3/fine_model.npz"
+}
+
 system vtln tri "lda with each speaker's frequencies warped (VTLN)"
 system_vtln() {
   use_warped_features
@@ -47,10 +54,11 @@ system_mllr() {
   evaluate mllr
 }
 
-system quin tri "lda with quinphones"
+system quin lda "lda, then a second search of its words with quinphones, whose whole graph would often be too large"
 system_quin() {
   use_features mfcc
-  train_from quin tri train_tree.sh --lda --left 2 --right 2
+  train_from quinphones tri train_tree.sh --lda --left 2 --right 2
+  stage "$exp/quin" "$exp/lda" "$exp/quinphones" -- with_fine_model "$exp/lda" "$exp/quinphones" "$exp/quin"
   evaluate quin
 }
 
