@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hmmtk import log
 from hmmtk.arrays import Floats, Ints
 from hmmtk.errors import InputError
 from hmmtk.features.online import OnlineFeatures
@@ -142,6 +143,8 @@ class AudioStream:
     def __init__(self, model: Model, search: FeatureStream, rate: int) -> None:
         if not MIN_RATE <= rate <= MAX_RATE:
             raise InputError(f"a stream cannot have {rate} samples a second; give from {MIN_RATE} to {MAX_RATE}")
+        if model.front_end.warped:
+            log.warn("this system was trained with VTLN, but streams are not warped; expect more errors")
         self._front_end, self.search = OnlineFeatures(model.front_end, rate, model.cepstral_mean), search
 
     def accept(self, samples: Floats) -> list[Phrase]:
