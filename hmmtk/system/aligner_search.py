@@ -87,7 +87,8 @@ def _search(
         return None
     parts.append(trellis.best_path())
     columns = zip(*((p.distribution, p.transition, p.word, p.frame, p.scores) for p in parts), strict=True)
-    path = Path(*map(np.concatenate, columns), parts[-1].total)  # type: ignore[call-arg]
+    distribution, transition, word, frame, totals = map(np.concatenate, columns)
+    path = Path(distribution, transition, word, frame, totals, parts[-1].total)
     return Route(path, complete, np.concatenate(nearest), np.concatenate(is_speech))
 
 

@@ -7,11 +7,12 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
 from helpers import LEXICON, RATE, SPEAKERS, speak, write_data_dir, write_wav
-from processes import needs_slurm, start, wait_until
+from processes import needs_slurm, start
 
 from hmmtk.io.ctm import read_ctm
 from hmmtk.io.datadir import read_data_dir
@@ -103,7 +104,8 @@ def test_second_run_does_nothing_and_a_deleted_file_is_made_again(recipe, finish
 def test_killed_twice_and_run_again_equals_an_unbroken_run(recipe, finished, tmp_path):
     for moment in ("log/acc.3.1.log", "decode_dev/log/decode.1.log"):
         run = start([*recipe, "--work", tmp_path], stderr=subprocess.DEVNULL)
-        wait_until((tmp_path / "exp/mono" / moment).exists)
+        while run.poll() is None and not (tmp_path / "exp/mono" / moment).exists():
+            time.sleep(0.02)
         os.killpg(run.pid, signal.SIGKILL)
         assert run.wait() == -signal.SIGKILL
     call(*recipe, "--work", tmp_path)
