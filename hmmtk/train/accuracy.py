@@ -27,7 +27,7 @@ class Segments:
 
 
 def approximate_accuracy(guesses: Segments, truth: Segments) -> Floats:
-    """Povey 2003, 7.2: the best over the true segments of -1 plus the share covered, doubled if the label is right.
+    """Povey 2003: the best over the true segments of -1 plus the share covered, doubled if the label is right.
 
     The true segments are in order and do not overlap. A guessed pause scores 0.
     """
