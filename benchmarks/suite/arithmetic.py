@@ -1,4 +1,4 @@
-"""One side of one comparison on one core: `python -m benchmarks.suite.arithmetic NAME REPEATS ARGUMENT`.
+"""One side of one comparison on one core: `python -m benchmarks.suite.arithmetic NAME REPEATS ARGUMENT...`.
 
 Prints the best CPU time of the work alone, and a number that it computed, by which the two sides are checked to agree.
 """
@@ -124,11 +124,23 @@ class ArrayFeatures(FeatureSet):
         return self.speech[int(name)].copy()
 
 
-def baum_welch(count: str) -> Work:
-    """A fully connected HMM, with nothing pruned."""
-    arcs = [(source, to, str(to), 1.0) for source in range(STATES + 1) for to in range(1, STATES + 1)]
+def transition_matrix(successors: str) -> Floats:
+    """Each state leads to this many: itself and those after it, in a ring."""
+    return sum(np.roll(np.eye(STATES), step, axis=1) for step in range(int(successors))) / np.int64(successors)
+
+
+def ring_utterances(count: str) -> Floats:
+    """Frames near the Gaussians of a path that spends four frames in each state in turn."""
+    frames = np.arange(UTTERANCE_FRAMES)
+    return utterances(count) + mixtures(STATES).means[frames // 4 % STATES * MIXTURE + frames % 7].astype(np.float32)
+
+
+def baum_welch(count: str, successors: str, pruning: str) -> Work:
+    """Any state may be the first or the last. pruning: `pruned` as acc-stats does by default, or `unpruned`."""
+    allowed = np.vstack([np.ones(STATES), transition_matrix(successors)])
+    arcs = [(source, to + 1, str(to), 1.0) for source, to in np.argwhere(allowed).tolist()]
     topology, transitions = topology_of({SILENCE: arcs})
-    features, numbers = ArrayFeatures(utterances(count)), np.arange(len(arcs))
+    features, numbers = ArrayFeatures(ring_utterances(count)), np.arange(len(arcs))
     model = Model(
         features.front_end,
         topology,
@@ -146,7 +158,8 @@ def baum_welch(count: str) -> Work:
         0 * numbers,
         np.zeros(STATES + 1),
     )
-    training, criterion = TrainingSet(model, features, dict.fromkeys(features.names, graph)), Criterion(beam=np.inf)
+    training = TrainingSet(model, features, dict.fromkeys(features.names, graph))
+    criterion = Criterion() if pruning == "pruned" else Criterion(beam=np.inf)
 
     def work() -> float:
         statistics = accumulate(training, features.names, lambda: Judge(model, criterion))
@@ -156,7 +169,7 @@ def baum_welch(count: str) -> Work:
     return work
 
 
-def baum_welch_hmmlearn(count: str) -> Work:
+def baum_welch_hmmlearn(count: str, successors: str) -> Work:
     from hmmlearn.hmm import GMMHMM
 
     class Given(GMMHMM):
@@ -166,11 +179,11 @@ def baum_welch_hmmlearn(count: str) -> Work:
             self._init_covar_priors()
             self._fix_priors_shape()
 
-    stream, speech = mixtures(STATES), utterances(count)
+    stream, speech = mixtures(STATES), ring_utterances(count)
 
     def work() -> float:
         peer = Given(STATES, MIXTURE, n_iter=1, init_params="", implementation="scaling")
-        peer.startprob_, peer.transmat_ = np.full(STATES, 1 / STATES), np.full((STATES, STATES), 1 / STATES)
+        peer.startprob_, peer.transmat_ = np.full(STATES, 1 / STATES), transition_matrix(successors)
         peer.weights_ = stream.weights.reshape(STATES, MIXTURE)
         peer.means_, peer.covars_ = np.reshape([stream.means, stream.variances], (2, STATES, MIXTURE, DIMS))
         return peer.fit(speech.reshape(-1, DIMS), [UTTERANCE_FRAMES] * len(speech)).monitor_.history[0]
@@ -181,8 +194,8 @@ def baum_welch_hmmlearn(count: str) -> Work:
 SIDES = scoring, scoring_sgemm, scoring_kaldi, mfcc, mfcc_kaldi, yardstick, baum_welch, baum_welch_hmmlearn
 
 
-def main(name: str, repeats: str, argument: str) -> None:
-    work, times = {side.__name__: side for side in SIDES}[name](argument), []
+def main(name: str, repeats: str, *arguments: str) -> None:
+    work, times = {side.__name__: side for side in SIDES}[name](*arguments), []
     for _ in range(int(repeats)):
         started = time.process_time()
         result = work()
