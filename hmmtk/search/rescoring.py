@@ -16,7 +16,7 @@ from hmmtk.search.paths import lattice_paths, sweep
 
 
 def copy_arcs(lattice: Lattice, arcs: Ints, source: Ints, destination: Ints, time: Ints) -> Lattice:
-    """Copies of some arcs between new nodes. The nodes that no arc touches are dropped, and the rest keep their order."""
+    """Copies of some arcs between new nodes. Nodes that no arc touches are dropped, and the rest keep their order."""
     nodes, ends = np.unique(np.stack([source, destination]), return_inverse=True)
     source, destination = ends.reshape(2, -1).astype(np.int32)
     runs = expand_ranges(lattice.first_run[arcs], lattice.run_count[arcs])[1]
