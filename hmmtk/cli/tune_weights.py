@@ -34,7 +34,7 @@ def command(hypotheses: Path | None, lattices: Path, text: Path, settings_out: P
     numbers = {word: number for number, word in enumerate(words)}
     references = [[numbers.get(word, -1) for word in transcripts[name]] for name in names]
     base = settings_from(SearchSettings, table.labels.get("search"), lattices)
-    pairs = zip((table[name] if name in table else None for name in names), references, strict=True)
+    pairs = zip(map(table.get, names), references, strict=True)
     tuned = tune_weights(pairs, base.lm_weight, base.word_penalty)
     settings, errors = base.reweighted(tuned.lm_weight, tuned.word_penalty), tuned.errors
 

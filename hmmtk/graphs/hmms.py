@@ -1,4 +1,4 @@
-"""The compiler's third stage: phones in context become HMMs, which share their first states where the tree ties them."""
+"""The compiler's third stage: phones in context become HMMs, which share the first states that the tree ties."""
 
 import numpy as np
 

@@ -127,3 +127,6 @@ class Table(Generic[Record]):
             if "words" in self.labels:
                 require(record.word.max(initial=0) < len(self.labels["words"]), "words")  # type: ignore[attr-defined]
         return record
+
+    def get(self, name: str) -> Record | None:
+        return self[name] if name in self._places else None

@@ -21,6 +21,8 @@ from hmmtk.kernels.simd_llvm import INTRINSICS
 
 # Not fastmath=True, which assumes that there are no infinities: log-zero is one.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz", "reassoc"}}
+NO_RUNTIME: dict[str, Any] = {"_nrt": False, **OPTIONS}
+INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **NO_RUNTIME}
 
 
 @intrinsic
@@ -63,13 +65,14 @@ def _jitted(function: types.FunctionType, checked: bool) -> Any:
     copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__)
     if checked:
         return numba.njit(copy, boundscheck=True, nogil=True, **OPTIONS)
-    inlined = "always_inline" in function.__dict__
-    return numba.njit(copy, _nrt=False, forceinline=inlined, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+    return numba.njit(copy, forceinline="always_inline" in function.__dict__, **INNER)
 
 
-@functools.cache
-def _tuple_type(record: Any) -> Any:
+def _new_tuple_type(record: Any) -> Any:
     return collections.namedtuple(record.__name__, list(field_types(record)))
+
+
+_tuple_type: Callable[[Any], Any] = functools.cache(_new_tuple_type)
 
 
 def _unpacking(kind: Any, positions: Iterator[int], scope: dict[str, Any]) -> str:
@@ -99,7 +102,7 @@ def c_function(kernel: Kernel) -> Any:
     call = f"body({', '.join(_unpacking(kind, positions, scope) for kind in kernel.parameters.values())})"
     body = f"{call}; return 0.0" if kernel.returns is None else f"return float({call})"
     exec(f"def entry(words): {body}", scope)
-    return numba.cfunc(numba.float64(numba.types.CPointer(numba.int64)), _nrt=False, **OPTIONS)(scope["entry"])
+    return numba.cfunc(numba.float64(numba.types.CPointer(numba.int64)), **NO_RUNTIME)(scope["entry"])
 
 
 def object_code(kernel: Kernel) -> bytes:

@@ -46,7 +46,8 @@ def _float_bits(value: float) -> int:
 
 def _address(array: np.ndarray) -> int:
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # Thrice as fast as array.ctypes.data.
+        buffer: Any = array
+        return ctypes.addressof(ctypes.c_char.from_buffer(buffer))  # Thrice as fast as array.ctypes.data.
     except (TypeError, ValueError):
         return array.ctypes.data
 

@@ -458,7 +458,7 @@ def viterbi_links(source: I32, destination: I32, score: F64, best: F64, way_in: 
     for link in range(len(source)):
         if best[source[link]] + score[link] > best[destination[link]]:
             best[destination[link]], way_in[destination[link]] = best[source[link]] + score[link], link
-    at, link = len(path), np.int64(way_in[len(best) - 1])
+    at, link = len(path), int(way_in[len(best) - 1])
     while link >= 0:
         at -= 1
         path[at] = link

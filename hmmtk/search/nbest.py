@@ -71,7 +71,8 @@ def ranked_hypotheses(lattice: Lattice, scores: Floats) -> Iterator[Hypothesis]:
             continue
         entered = destination[arcs] + 1 if parent else np.ones(1, np.int32)
         seeds = np.zeros(len(arcs), np.int32), entered, losses
-        viterbi_links(*map(np.concatenate, zip(seeds, silent_links, strict=True)), best, way_in, unused)
+        starts, ends, scores = map(np.concatenate, zip(seeds, silent_links, strict=True))
+        viterbi_links(starts, ends, scores, best, way_in, unused)
         reached = np.flatnonzero(best[1:] > -np.inf)
         prefix = _Prefix(parent, reached, np.append(arcs, silent)[way_in[reached + 1]])
         if best[-1] > -np.inf:

@@ -26,7 +26,7 @@ def oracle_words(lattice: Lattice, reference: Sequence[int]) -> list[int]:
     score[:, : lattice.arc_count] *= is_word
     score[:-1, lattice.arc_count : -nodes] += np.array(reference, int)[:, None] == lattice.word[is_word]
     shifts = nodes * np.arange(len(score), dtype=np.int32)[:, None]
-    links = (column.ravel()[: len(reference) * len(word) + lattice.arc_count] for column in
-             (source + shifts, destination + shifts, score))  # fmt: skip
-    found = word[best_links(*links, nodes * len(score)) % len(word)]  # type: ignore[call-arg]
+    links = len(reference) * len(word) + lattice.arc_count
+    source, destination, score = (table.ravel()[:links] for table in (source + shifts, destination + shifts, score))
+    found = word[best_links(source, destination, score, nodes * len(shifts)) % len(word)]
     return found[found > SILENCE_WORD].tolist()

@@ -46,7 +46,8 @@ def _leaving(topology: Topology, unit: int) -> dict[int, list[tuple[int, int, in
 
 def with_chains(model: Model, length: int) -> Model:
     """The same model, in that every path has the same score, with chains in all units but silence."""
-    topology, rows, sizes = model.topology, [], []
+    topology, sizes = model.topology, []
+    rows: list[tuple] = []
     for unit, name in enumerate(topology.units):
         leaving, before = _leaving(topology, unit), len(rows)
         copies = np.ones(max(leaving) + 2, int)

@@ -51,8 +51,10 @@ def load_speaker_transforms(path: Path | None, model: Model) -> dict[str, Floats
     for file in [] if path is None else sorted(path.glob("*.npz")) if path.is_dir() else [path]:
         record = load_record(file, SpeakerTransforms)
         if record.matrices.shape[1] != model.dims:
-            raise InputError(f"{file}: transforms of dimension {record.matrices.shape[1]}, not the model's {model.dims}; "
-                             "run adapt-speakers with this model")  # fmt: skip
+            raise InputError(
+                f"{file}: transforms of dimension {record.matrices.shape[1]}, not the model's {model.dims}; "
+                "run adapt-speakers with this model"
+            )
         transforms.update(zip(record.speakers, record.matrices.astype("float32"), strict=True))
     return transforms
 

@@ -18,7 +18,7 @@ from hmmtk.system.aligner_search import AlignmentSettings
 from hmmtk.system.aligner_times import EXTRA_SPEECH, NOT_FOUND
 
 CLOSE = 0.06  # Seconds.
-SENTENCE = "kima si sum ku ask ma kima sum".split()
+SENTENCE = ["kima", "si", "sum", "ku", "ask", "ma", "kima", "sum"]
 
 
 def aligner_of(system, **settings):
