@@ -29,6 +29,7 @@ feats=$1 dev_data=$2 dev_feats=$3 from=$4 out=$5
 # shellcheck source=steps/lib/feature_space.sh
 . "$HMMTK_ROOT/steps/lib/feature_space.sh"
 
+declare -a acc gdft est
 words_of acc "$acc_options"
 words_of gdft "$gdft_options"
 words_of est "$est_options"

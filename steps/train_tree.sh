@@ -39,6 +39,7 @@ elif $sat; then
 fi
 
 accumulate tree --viterbi --also "contexts:left=$left,right=$right" ${projection:+--projection "$projection"}
+declare -a options
 words_of options "$tree_options"
 estimate tree build-tree ${options[@]+"${options[@]}"}
 compile_graphs "$data"

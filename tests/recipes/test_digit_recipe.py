@@ -23,8 +23,8 @@ def tree(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("tidigits") / "CD 1", np.random.default_rng(0)
     for speaker, factor in SPEAKERS.items():
         (folder / speaker).mkdir(parents=True)
-        for _ in range(20 if "/aa" in speaker or "/ac" in speaker else 6):
-            digits = "".join(rng.choice(list(SOUND_OF), rng.integers(2, 6)))
+        lengths = rng.integers(2, 6, 20 if "/aa" in speaker or "/ac" in speaker else 6)
+        for digits in [*SOUND_OF, *("".join(rng.choice(list(SOUND_OF), length)) for length in lengths)]:
             samples, _ = speak([SOUND_OF[digit] for digit in digits], rng, factor)
             soundfile.write(folder / speaker / f"{digits}a.wav", samples, RATE, "PCM_16", format="NIST")
     return folder
