@@ -17,7 +17,7 @@ from hmmtk.search.mbr import minimum_risk_words
 from hmmtk.search.words import intervals
 
 
-@tool("combine-lattices exp/lda/decode_test/lattices exp/sat/decode_test/lattices >hyp.txt")
+@tool("combine-lattices exp/lda/decode_test/lattices exp/sat/decode_test/lattices > hyp.txt")
 @output_option
 @ctm_option
 @data_option

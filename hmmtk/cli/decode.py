@@ -38,7 +38,7 @@ def refuse_with(what: str, **options: object) -> None:
 
 
 @tool(
-    "decode exp/sat data/test >hyp.txt",
+    "decode exp/sat data/test > hyp.txt",
     "decode --ctm words.ctm exp/sat one.wav two.flac",
     "arecord -f S16_LE -r 16000 | decode --grammar commands.jsgf exp/sat -",
 )

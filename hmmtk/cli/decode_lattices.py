@@ -24,7 +24,7 @@ from hmmtk.search.mbr import lattice_words
 from hmmtk.search.words import intervals
 
 
-@tool("decode-lattices --mbr --ctm words.ctm test.npz >hyp.txt", "decode-lattices --nbest 10 test.npz")
+@tool("decode-lattices --mbr --ctm words.ctm test.npz > hyp.txt", "decode-lattices --nbest 10 test.npz")
 @click.option("--mbr/--no-mbr", default=None, help="Choose the words of least risk.  [default: as they were decoded]")
 @nbest_option
 @weight_options

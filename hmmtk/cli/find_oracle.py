@@ -15,7 +15,7 @@ from hmmtk.search.lattice_files import LatticeFile
 from hmmtk.search.oracle import oracle_words
 
 
-@tool("find-oracle dev.npz data/dev/text >oracle.txt", "score data/dev/text oracle.txt")
+@tool("find-oracle dev.npz data/dev/text > oracle.txt", "score data/dev/text oracle.txt")
 @output_option
 @click.argument("lattices", type=PATH)
 @click.argument("text", type=PATH)

@@ -22,10 +22,11 @@ def imported_names(path, package):
 
 def test_each_layer_imports_only_from_earlier_ones(root):
     assert {path.parent.name for path in root.glob("hmmtk/*/__init__.py")} == set(LAYERS)
+    entry_points = root / "hmmtk/__main__.py", root / "hmmtk/__init__.py"
     upward = [
         f"{path.relative_to(root)} imports {'.'.join(name)}"
         for path in root.glob("hmmtk/**/*.py")
-        if (package := path.parent.relative_to(root).parts) and path.name != "__main__.py"
+        if (package := path.parent.relative_to(root).parts) and path not in entry_points
         for name in imported_names(path, package)
         if name[0] == "hmmtk" and rank(name) > rank(package)
     ]

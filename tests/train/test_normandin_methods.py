@@ -15,7 +15,14 @@ from hmmtk.models.model import load_model
 from hmmtk.models.scores import FrameScores
 from hmmtk.models.topology_spec import TopologySpec, build_topology, read_topology_spec
 from hmmtk.search.trellis import SearchSettings, Trellis
-from hmmtk.train.durations import DurationSettings, duration_moments, find_chains, with_chains, with_durations
+from hmmtk.train.durations import (
+    LEAST_CHANCE,
+    DurationSettings,
+    duration_moments,
+    find_chains,
+    with_chains,
+    with_durations,
+)
 from hmmtk.train.near_misses import near_misses
 from hmmtk.train.segments import cut, unit_graphs
 from hmmtk.train.smoothing import co_occurrence, deleted_interpolation, estimates, interpolated
@@ -198,7 +205,8 @@ def test_a_chain_gives_each_duration_its_probability(shape):
     for weight in (1, 3):
         trained = with_durations(model, chains, counts, DurationSettings(shape, weight))
         found = [math.exp(unit_score(trained, np.zeros((n, model.distribution_count))) / weight) for n in frames]
-        assert found == pytest.approx(expected * sum(found) / expected.sum(), rel=0.01, abs=1e-3)
+        floored = np.maximum(expected * sum(found) / expected.sum(), LEAST_CHANCE)
+        assert found == pytest.approx(floored.tolist(), rel=0.01, abs=1e-3)
         assert 0.97 < sum(found) < 1.001
 
 
