@@ -7,6 +7,7 @@ import numpy as np
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
 from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.pitch import PitchStream
 from hmmtk.io.audio import Resampler
 from hmmtk.kernels import cepstra as kernels
 
@@ -88,23 +89,24 @@ def checked_samples(samples: Floats) -> Floats:
 
 
 class CepstraStream:
-    """Turns blocks of samples into (frames, cepstra). How the samples are cut into blocks does not matter."""
+    """Turns blocks of samples into (frames, coefficients). How the samples are cut into blocks does not matter."""
 
     def __init__(self, front_end: FrontEnd, rate: float, warp: float = 1.0) -> None:
         self._front_end, self._tables = front_end, cepstral_tables(front_end, warp)
         self._resampler = Resampler(rate, front_end.sample_rate)
         self._unused = np.empty(0, np.float32)  # dithered samples from the start of the next frame
         self._position = 0
+        self._pitch = PitchStream(front_end) if front_end.pitch else None
 
     def accept(self, samples: Floats) -> Floats:
         return self._analyse(self._resampler.accept(samples))
 
     def finish(self) -> Floats:
-        return self._analyse(self._resampler.finish())
+        return self._analyse(self._resampler.finish(), last=True)
 
-    def _analyse(self, samples: Floats) -> Floats:
+    def _analyse(self, samples: Floats, last: bool = False) -> Floats:
         front_end, tables = self._front_end, self._tables
-        if not len(samples):
+        if not len(samples) and not self._pitch:
             return np.empty((0, front_end.cepstra), np.float32)
         signal = np.empty(len(self._unused) + len(samples), np.float32)
         signal[: len(self._unused)] = self._unused
@@ -114,5 +116,5 @@ class CepstraStream:
         cepstra = np.empty((frames, front_end.cepstra), np.float32)
         if frames:
             kernels.mel_cepstra(signal, tables, kernels.cepstra_workspace(tables), cepstra)
-        self._unused = signal[frames * tables.shift :].copy()
-        return cepstra
+        dithered, self._unused = signal[len(self._unused) :], signal[frames * tables.shift :].copy()
+        return self._pitch.accept(dithered, cepstra, last) if self._pitch else cepstra

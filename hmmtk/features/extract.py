@@ -84,7 +84,7 @@ class ExtractedFeatures(FeatureSet):
         """moments: of each speaker's cepstra."""
         super().__init__(path, front_end, spool.frames, speakers, sources)
         self._spool = spool
-        self._total = sum(moments.values(), np.zeros((3, front_end.cepstra)))
+        self._total = sum(moments.values(), np.zeros((3, front_end.coefficients)))
         self._normalisers = {speaker: normaliser_of(sums, front_end) for speaker, sums in moments.items()}
 
     def __getitem__(self, name: str) -> Floats:
@@ -182,7 +182,7 @@ def extract_features(
     warps: by speaker, 1 where not given. A sample rate of 0 is resolved in the result's front end.
     """
     front_end = replace(front_end, warped=warps is not None)
-    spool = CepstraSpool(front_end.cepstra, scratch_dir)
+    spool = CepstraSpool(front_end.coefficients, scratch_dir)
     speakers: dict[str, str] = {}
     sources: dict[str, str] = {}
     moments: dict[str, Floats] = {}

@@ -55,6 +55,7 @@ class FrontEnd:
     cepstra: int = 13  # including the energy term
     energy: str = "c0"  # or the log energy of the raw frame, or of the pre-emphasised and windowed one
     lifter: float = 22.0
+    pitch: bool = False  # whether voicing and pitch follow the cepstra
     delta_order: int = 2
     delta_window: int = 2  # frames on each side
     normalise: str = "speaker"  # whose mean is subtracted
@@ -68,18 +69,23 @@ class FrontEnd:
         return sum(self.stream_dims)
 
     @property
+    def coefficients(self) -> int:
+        """How many numbers are measured from a frame."""
+        return self.cepstra + 2 * self.pitch
+
+    @property
     def static_dims(self) -> int:
         """The leading columns, which are not deltas."""
         if self.kind == "external":
             return self.external_dims
-        return self.cepstra - 1 if self.streams == "split" else self.cepstra
+        return self.cepstra - 1 if self.streams == "split" else self.coefficients
 
     @property
     def stream_dims(self) -> tuple[int, ...]:
         if self.kind == "external":
             return (self.external_dims,)
         orders = self.delta_order + 1
-        return (self.cepstra - 1,) * orders + (orders,) if self.streams == "split" else (self.cepstra * orders,)
+        return (self.cepstra - 1,) * orders + (orders,) if self.streams == "split" else (self.coefficients * orders,)
 
     @property
     def frame_samples(self) -> int:
@@ -118,6 +124,8 @@ class FrontEnd:
             return "external_dims goes with kind: external; set both or neither"
         if self.cepstra > self.mel_bins:
             return f"{self.cepstra} cepstra cannot come from {self.mel_bins} mel_bins; ask for fewer"
+        if self.pitch and self.streams == "split":
+            return "pitch has no stream of its own; set streams to single"
         if self.frame_shift_ms > self.frame_length_ms:
             return "frame_shift_ms exceeds frame_length_ms, which would skip audio; lower it"
         if self.normalise_variance and self.normalise == "none":

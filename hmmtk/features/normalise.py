@@ -61,7 +61,7 @@ def feature_vectors(cepstra: Floats, normaliser: Normaliser, front_end: FrontEnd
     """(frames, dims) Deltas near the ends repeat the first and last frames."""
     features = np.empty((len(cepstra), front_end.dims), np.float32)
     filters = delta_filters(front_end.delta_order, front_end.delta_window)
-    columns = feature_columns(front_end.cepstra, front_end.delta_order, front_end.streams)
-    workspace = kernels.filter_workspace(front_end.cepstra, filters.shape[1])
+    columns = feature_columns(front_end.coefficients, front_end.delta_order, front_end.streams)
+    workspace = kernels.filter_workspace(front_end.coefficients, filters.shape[1])
     kernels.filter_cepstra(cepstra, normaliser.mean, normaliser.scale, filters, columns, workspace, features)
     return features

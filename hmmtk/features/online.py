@@ -25,10 +25,10 @@ class OnlineFeatures:
     def __init__(self, front_end: FrontEnd, rate: int, prior_mean: Floats | None = None, warp: float = 1.0) -> None:
         self.front_end = front_end = replace(front_end, sample_rate=front_end.sample_rate or choose_sample_rate([rate]))
         self._stream = CepstraStream(front_end, rate, warp)
-        if prior_mean is not None and np.shape(prior_mean) != (front_end.cepstra,):
-            raise InputError(f"the prior mean has shape {np.shape(prior_mean)}; give {front_end.cepstra} cepstra")
+        if prior_mean is not None and np.shape(prior_mean) != (front_end.coefficients,):
+            raise InputError(f"the prior mean has shape {np.shape(prior_mean)}; give {front_end.coefficients} cepstra")
         self._prior_mean = prior_mean
-        self._cepstra = np.empty((0, front_end.cepstra), np.float32)
+        self._cepstra = np.empty((0, front_end.coefficients), np.float32)
         self._done = 0  # leading rows of _cepstra that are only context for deltas
         self._running: Floats | None = None  # (3, cepstra) weight, mean, variance
 
@@ -47,10 +47,12 @@ class OnlineFeatures:
         end = len(cepstra) if last else len(cepstra) - context
         if end <= self._done or (running := self._estimate(last)) is None:
             return np.empty((0, front_end.dims), np.float32)
-        unchanged = Normaliser(np.zeros(front_end.cepstra, np.float32), np.ones(front_end.cepstra, np.float32))
+        unchanged = Normaliser(
+            np.zeros(front_end.coefficients, np.float32), np.ones(front_end.coefficients, np.float32)
+        )
         features = feature_vectors(cepstra, unchanged, front_end)[self._done : end]
         if front_end.normalise != "none":
-            columns = feature_columns(front_end.cepstra, front_end.delta_order, front_end.streams)
+            columns = feature_columns(front_end.coefficients, front_end.delta_order, front_end.streams)
             floor = VARIANCE_FLOOR if front_end.normalise_variance else 0.0
             kernels.normalise_running(features, columns, MEMORY_FRAMES, floor, running)
         self._done = min(context, end)

@@ -136,10 +136,10 @@ class StoredFeatures(FeatureSet):
         if not path.exists():
             return None
         try:
-            return np.array(read_text(path).split()[1:-1], np.float64).reshape(self.front_end.cepstra)
+            return np.array(read_text(path).split()[1:-1], np.float64).reshape(self.front_end.coefficients)
         except ValueError:
             raise InputError(
-                f"{path}: expected [ {self.front_end.cepstra} numbers ]; run compute-feats again"
+                f"{path}: expected [ {self.front_end.coefficients} numbers ]; run compute-feats again"
             ) from None
 
 

@@ -169,7 +169,7 @@ class Model:
             require(len(self.streams) == 1 and stream.kind == "diagonal" and stream.first_column == 0, "selection")
             require((len(self.selection.cluster), self.selection.means.shape[1]) == stream.means.shape, "selection")
         if self.cepstral_mean is not None:
-            require_finite(self.cepstral_mean, (self.front_end.cepstra,), "cepstral_mean")
+            require_finite(self.cepstral_mean, (self.front_end.coefficients,), "cepstral_mean")
         parts = [(transform, "apply") for transform in self.transforms]
         parts += [pair for pair in ((self.frame_exponents, "of"), (self.warp_estimator, "warp")) if pair[0] is not None]
         for part, method in parts:

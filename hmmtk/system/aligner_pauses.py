@@ -42,7 +42,7 @@ class ShortenedFeatures(FeatureSet):
     def __init__(self, whole: FeatureSet) -> None:
         front_end = whole.front_end
         self._whole, self._kept, self._pauses = whole, dict[str, Ints](), dict[str, Bools]()
-        self._statics = feature_columns(front_end.cepstra, front_end.delta_order, front_end.streams)[0]
+        self._statics = feature_columns(front_end.coefficients, front_end.delta_order, front_end.streams)[0]
         self._cut_sums: dict[str, Floats] = {}
         margin = max(round(KEPT_SECONDS / front_end.frame_shift_seconds), 1)
         for name in whole.names:
