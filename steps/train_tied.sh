@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Trains right-context tied mixtures (Farhat and O'Shaughnessy 1996) from a model without context.
+# Trains right-context tied mixtures (Farhat and O'Shaughnessy) from a model without context.
 #
 # Usage: train_tied.sh [OPTION...] DATA_DIR FEATS_DIR FROM_SYSTEM_DIR OUT_DIR
 #   --share            start from tied mixtures instead, and merge the distributions of each phone

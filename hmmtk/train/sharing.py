@@ -1,4 +1,4 @@
-"""Shared distributions (Farhat and O'Shaughnessy 1996, section 3): tied mixtures merged by their weights alone."""
+"""Shared distributions (Farhat and O'Shaughnessy, section 3): tied mixtures merged by their weights alone."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Right-context tied mixtures (Farhat and O'Shaughnessy 1996, section 2): each phone has one pool of Gaussians."""
+"""Right-context tied mixtures (Farhat and O'Shaughnessy, section 2): each phone has one pool of Gaussians."""
 
 from dataclasses import replace
 

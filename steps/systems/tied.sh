@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# The acoustic models of Farhat and O'Shaughnessy 1996.
+# The acoustic models of Farhat and O'Shaughnessy.
 # shellcheck disable=SC2154
 
 system tied mono "a model for each right context, over one pool of Gaussians for each phone"

@@ -31,7 +31,7 @@ def definitions(node, prefix=""):
 
 @pytest.mark.parametrize(("column", "folder"), [("function", "hmmtk"), ("test", "tests")])
 def test_functions_and_tests_exist(root, columns, column, folder):
-    assert all(re.fullmatch(r"none|(`\S+\.py::[\w.]+`(, )?)+", cell) for cell in columns[column])
+    assert all(re.fullmatch(r"(`\S+\.py::[\w.]+`(, )?)+", cell) for cell in columns[column])
     for path, name in found(r"`(\S+)::([\w.]+)`", columns[column]):
         assert name in definitions(ast.parse((root / folder / path).read_bytes())), f"{folder}/{path} has no {name}"
 

@@ -166,3 +166,11 @@ def test_the_python_interface_on_a_file_and_on_arrays(tiny_sat, tmp_path):
             system.recognise(audio, rate)
     with pytest.raises(InputError, match="beem"):
         hmmtk.load_system(tiny_sat, beem=3)
+
+
+def test_speech_that_ends_inside_a_grammar_gives_the_partial_path_and_a_warning(tiny_corpus, tiny_mono, tmp_path):
+    name, words = next(iter(tiny_corpus.transcripts["test"].items()))
+    (tmp_path / "long.jsgf").write_text(f"public <all> = {' '.join(words + ['kima'] * 60)};")
+    outcome = run_ok("decode", "--grammar", tmp_path / "long.jsgf", tiny_mono, tiny_corpus.audio(name))
+    assert outcome.stdout.split()[1 : 1 + len(words)] == words
+    assert "best partial" in outcome.stderr

@@ -166,6 +166,16 @@ def test_floors_hold_and_unseen_parameters_are_kept():
         np.testing.assert_allclose(getattr(untouched.streams[0], name), getattr(model.streams[0], name))
 
 
+def test_tied_variances_are_the_mean_of_a_mixtures_own_weighted_by_their_frames():
+    rng = np.random.default_rng(3)
+    model, graph = ergodic(rng, lambda: even_mixtures(rng, 2, "diagonal"))
+    matrix = rng.normal(size=(300, DIMS)).astype(np.float32)
+    counts = count(model, GivenFeatures(model, [matrix]), {"0": graph}).reference
+    own, tied = (reestimated(model, counts, replace(NO_FLOORS, tie_variances=tie)).streams[0] for tie in (False, True))
+    means = (own.weights[:, None] * own.variances).reshape(-1, 2, DIMS).sum(1)
+    np.testing.assert_allclose(tied.variances, means.repeat(2, axis=0), rtol=1e-5)
+
+
 def numbers(value):
     if hasattr(value, "__dataclass_fields__"):
         value = tuple(getattr(value, name) for name in value.__dataclass_fields__)

@@ -17,6 +17,7 @@ from hmmtk.models.topology_spec import TopologySpec, build_topology, read_topolo
 from hmmtk.search.trellis import SearchSettings, Trellis
 from hmmtk.train.durations import (
     LEAST_CHANCE,
+    Chain,
     DurationSettings,
     duration_moments,
     find_chains,
@@ -208,6 +209,14 @@ def test_a_chain_gives_each_duration_its_probability(shape):
         floored = np.maximum(expected * sum(found) / expected.sum(), LEAST_CHANCE)
         assert found == pytest.approx(floored.tolist(), rel=0.01, abs=1e-3)
         assert 0.97 < sum(found) < 1.001
+
+
+def test_the_transition_weight_is_an_exponent_on_the_choice_among_ways_out():
+    chain = Chain(stays=np.array([0, 1]), exits=np.array([[2, 3], [4, 5]]))
+    model = random_model(np.random.default_rng(0))
+    counts = np.pad([50.0, 20, 30, 10, 30, 10], (0, len(model.transitions) - 6))
+    exits = with_durations(model, [chain], counts, DurationSettings(transition_weight=2)).transitions[chain.exits]
+    assert exits[:, 0] / exits[:, 1] == pytest.approx([9, 9])
 
 
 def test_the_moments_of_a_geometric_duration_do_not_depend_on_the_chain():
