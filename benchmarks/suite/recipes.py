@@ -10,11 +10,11 @@ from benchmarks.suite.peers import require_package, side
 from benchmarks.suite.workload import Workload
 
 YARDSTICK_RANGE = 3.0, 4.0  # Seconds, on the machines that took Kaldi's times.
-FEATURES = "data|lang|feats/mfcc/(train|dev|test)"
+FEATURES = "data|lang|feats/mfcc_pitch/(train|dev|test)"
 TRAINING = f"{FEATURES}|exp/(mono|tri|lda|sat)"
 # Work -> a pattern of the stages in times.tsv that it is the sum of, and the last of them.
 STAGES = {
-    "features and lexicon": (FEATURES, "feats/mfcc/test"),
+    "features and lexicon": (FEATURES, "feats/mfcc_pitch/test"),
     **{f"train `{system}`": (f"exp/{system}",) * 2 for system in ("mono", "tri", "lda", "sat")},
     "audio to trained `sat`": (TRAINING, "exp/sat"),
     **{f"decode test with `{system}`": (f"exp/{system}/decode_test",) * 2 for system in ("lda", "sat")},

@@ -2,8 +2,10 @@
 # Trains and scores recognisers on CMU's AN4: letters, digits and dates, with test speakers that training never hears.
 #
 # Usage: run.sh (--corpus DIR | --download) [OPTION...]
+#   --front-end NAME   mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
 set -euo pipefail
 
+front_end=mfcc_pitch
 # shellcheck source=egs/an4/path.sh
 . "$(dirname -- "$0")/path.sh"
 # shellcheck source=utils/recipe.sh

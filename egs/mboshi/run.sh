@@ -2,9 +2,11 @@
 # Trains and scores recognisers on the Mboshi corpus: four hours of read speech from three speakers.
 #
 # Usage: run.sh (--corpus DIR | --download) [--units letters] [OPTION...]
-#   --units letters   recognise phones, as a linguist without a lexicon would, in place of words
+#   --units letters    recognise phones, as a linguist without a lexicon would, in place of words
+#   --front-end NAME   mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
 set -euo pipefail
 
+front_end=mfcc_pitch
 units=words
 # shellcheck source=egs/mboshi/path.sh
 . "$(dirname -- "$0")/path.sh"

@@ -7,6 +7,7 @@
 #   --lexicon FILE        without it, words are spelt by their letters
 #   --g2p                 guess the pronunciations of training words that the lexicon lacks
 #   --lm ARPA             without it, one is estimated from the training transcripts
+#   --front-end NAME      mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
 #   --bootstrap DIR       start from this system of another language (its exp/SYSTEM), not from a flat start
 #   --phone-map FILE      lines of 'phone foreign_phone', for the phones which that system lacks or names otherwise
 #   --align               also write TextGrids for all the data, by the last system, in WORK/aligned
@@ -18,6 +19,7 @@ test=''
 lexicon=''
 g2p=false
 lm=''
+front_end=mfcc_pitch
 align=false
 bootstrap=''
 phone_map=''
@@ -56,7 +58,7 @@ prepare() {
 if [[ -n $bootstrap ]]; then
   system mono "" "monophones, from those of another language"
   system_mono() {
-    use_features mfcc
+    use_features "$front_end"
     stage "$exp/mono" "$data" "$feats/train" "$bootstrap/model.npz" "$phone_map" -- train_bootstrap.sh \
       --phone-map "$phone_map" "$data/train" "$feats/train" "$data/lexicon.txt" "$bootstrap" "$exp/mono"
     evaluate mono

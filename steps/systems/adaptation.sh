@@ -5,7 +5,7 @@
 # use_warped_features: sets $feats to features with VTLN. $exp/warps is tri, made ready to train on them.
 use_warped_features() {
   local plain part
-  use_features mfcc
+  use_features "$front_end"
   plain=$feats/train feats=$work/feats/warped
   stage "$exp/warps" "$exp/tri" "$data" -- prepare_vtln.sh "$data/train" "$exp/tri" "$exp/warps"
   for part in train dev test; do
@@ -49,14 +49,14 @@ system_vtln_sat() {
 
 system mllr sat "sat, with the means adapted to each speaker too (MLLR)"
 system_mllr() {
-  use_features mfcc
+  use_features "$front_end"
   stage "$exp/mllr" "$exp/sat" -- with_mllr "$exp/sat" "$exp/mllr"
   evaluate mllr
 }
 
 system quin lda "lda, then a second search of its words with quinphones, whose whole graph would often be too large"
 system_quin() {
-  use_features mfcc
+  use_features "$front_end"
   train_from quinphones tri train_tree.sh --lda --left 2 --right 2
   stage "$exp/quin" "$exp/lda" "$exp/quinphones" -- with_fine_model "$exp/lda" "$exp/quinphones" "$exp/quin"
   evaluate quin
@@ -64,7 +64,7 @@ system_quin() {
 
 system selection lda "lda, scoring only the Gaussians that are near the speech"
 system_selection() {
-  use_features mfcc
+  use_features "$front_end"
   stage "$exp/selection" "$exp/lda" -- with_selection "$exp/lda" "$exp/selection"
   evaluate selection
 }

@@ -30,7 +30,7 @@ system_best() {
     system_vtln_sat
     ! beats vtln_sat sat || leader=vtln_sat
   fi
-  [[ $leader == vtln_sat ]] || use_features mfcc
+  [[ $leader == vtln_sat ]] || use_features "$front_end"
 
   use_lattices "$leader"
   refine_on_lattices "${leader}_bmmi" "$leader" train_discriminative.sh

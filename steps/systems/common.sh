@@ -39,6 +39,8 @@ make_lang() {
 use_features() {
   local config=$recipe_dir/conf/$1.yaml part
   [[ -f $config ]] || config=$HMMTK_ROOT/conf/frontend/$1.yaml
+  [[ $1 =~ ^[A-Za-z0-9_-]+$ && $1 != warped && -f $config ]] ||
+    die "there is no front end '$1'; name mfcc_pitch, mfcc, or the NAME of a file $recipe_dir/conf/NAME.yaml"
   feats=$work/feats/$1
   stage "$feats/train" "$data" "$config" -- make_feats.sh --config "$config" "$data/train" "$feats/train"
   for part in dev test; do

@@ -19,7 +19,7 @@ refine_on_lattices() {
 
 # discriminate_lda SYSTEM [OPTION...]: a whole system, made from lda by train_discriminative.sh.
 discriminate_lda() {
-  use_features mfcc
+  use_features "$front_end"
   use_lattices lda
   refine_on_lattices "$1" lda train_discriminative.sh "${@:2}"
   evaluate "$1"

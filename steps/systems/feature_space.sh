@@ -5,7 +5,7 @@
 
 # on_lda_lattices SYSTEM FROM STEP [OPTION...]: a whole system.
 on_lda_lattices() {
-  use_features mfcc
+  use_features "$front_end"
   use_lattices lda
   refine_on_lattices "$@"
   evaluate "$1"

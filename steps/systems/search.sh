@@ -22,7 +22,7 @@ copy_for_search() {
 # search_with_bigram SYSTEM FINE_LM
 search_with_bigram() {
   local lms=$work/lang_passes
-  use_features mfcc
+  use_features "$front_end"
   stage "$lms" "$lang" "$data" -- make_pass_lms "$lang" "$data/train/text" "$lms"
   stage "$exp/$1" "$exp/lda" "$lms" -- copy_for_search "$exp/lda" "${2:+$lms/$2}" "$exp/$1"
   evaluate "$1" '' "$lms/coarse.arpa"

@@ -4,14 +4,14 @@
 
 system tied mono "a model for each right context, over one pool of Gaussians for each phone"
 system_tied() {
-  use_features mfcc
+  use_features "$front_end"
   train_from tied mono train_tied.sh
   evaluate tied
 }
 
 system tied_shared tied "the same, with each phone's distributions merged by weighted entropy"
 system_tied_shared() {
-  use_features mfcc
+  use_features "$front_end"
   train_from tied_shared tied train_tied.sh --share
   evaluate tied_shared
 }

@@ -12,7 +12,7 @@ from benchmarks.suite.workload import Workload
 
 @pytest.mark.parametrize(("reading", "kaldi_seconds"), [(3.1, 191), (7.0, 382)])
 def test_stages_are_summed_and_set_against_scaled_times(tmp_path, monkeypatch, reading, kaldi_seconds):
-    stages = ["data", "feats/mfcc/train", "exp/mono", "exp/mono/decode_dev", "exp/tri", "exp/lda", "exp/sat"]
+    stages = ["data", "feats/mfcc_pitch/train", "exp/mono", "exp/mono/decode_dev", "exp/tri", "exp/lda", "exp/sat"]
     (tmp_path / "times.tsv").write_text("stage\tseconds\n" + "".join(f"{s}\t{2**i}\n" for i, s in enumerate(stages)))
     (tmp_path / "an4").mkdir()
     monkeypatch.setattr(recipes, "yardstick", lambda *_: Cost(reading))

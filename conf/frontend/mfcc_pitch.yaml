@@ -1,0 +1,3 @@
+# What the phone recipes use: mfcc.yaml with voicing and pitch, and their deltas. 45 dimensions.
+kind: mfcc
+pitch: true
