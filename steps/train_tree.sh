@@ -3,7 +3,7 @@
 #
 # Usage: train_tree.sh [OPTION...] DATA_DIR FEATS_DIR FROM_SYSTEM_DIR OUT_DIR
 #   --left N, --right N   units of context on each side (1 and 1: triphones)
-#   --lda                 splice frames and project them by LDA and MLLT; --splice N frames on each side
+#   --lda                 splice frames and project them by LDA and MLLT; --splice N frames on each side, to --dims N
 #   --sat                 train adaptively, with a CMLLR transform for each speaker
 #   --schedule WORDS      a word for each pass; see steps/lib/training.sh
 #   --tree-options, --acc-options, --est-options STRING   for build-tree, acc-stats and est-ml
@@ -14,6 +14,7 @@ left=1
 right=1
 lda=false
 splice=4
+dims=40
 sat=false
 schedule=''
 # shellcheck disable=SC2034
@@ -31,7 +32,7 @@ projection='' usual='sg sg sg g g g - -'
 if $lda; then
   accumulate lda --also "lda:context=$splice" --max-frames 700000
   projection=$out/lda.npz usual='sm sgm sgm sgm gm gm gm m - -'
-  run_one "$out/log/lda.log" est-lda "$out/model.npz" "$stats" "$projection"
+  run_one "$out/log/lda.log" est-lda --dims "$dims" "$out/model.npz" "$stats" "$projection"
   rm -rf "$out/transforms"
 elif $sat; then
   adapt_speakers 0

@@ -55,6 +55,12 @@ class Workspace:
 
 
 @inline
+def _index(value: int) -> int:
+    """A value that is not negative. Knowing that, the compiler leaves out the code for negative indices."""
+    return int(value) & 0x7FFFFFFF
+
+
+@inline
 def follow_word(language: IndexedGraph, history: int, word: int) -> tuple[float, int]:
     """A word's log probability and the next history. Back-off arcs are taken only where the word has no arc."""
     score = 0.0
@@ -88,13 +94,13 @@ def _offer(
     if token < 0:
         if score < rival - rules.history_beam:
             return -1
-        token = work.counts[TOKENS]
+        token = _index(work.counts[TOKENS])
         work.counts[TOKENS] = token + 1
         work.node[token], work.history[token], work.frame[token] = node, history, work.counts[FRAME]
         work.sibling[token] = work.newest[node]
         work.newest[node] = token
         if graph.first_null[node] < graph.first_arc[node + 1]:
-            depth = graph.null_depth[node]
+            depth = _index(graph.null_depth[node])
             work.queued[token] = work.queue[depth]
             work.queue[depth] = token
             work.counts[SHALLOWEST] = min(work.counts[SHALLOWEST], depth)
@@ -102,13 +108,13 @@ def _offer(
     elif score <= work.score[token]:
         return token
     work.score[token], work.previous[token], work.arc[token] = score, source, arc
-    work.priority[token] = score + graph.lookahead[node] - work.score[work.counts[ACTIVE]]
+    work.priority[token] = score + graph.lookahead[node] - work.score[_index(work.counts[ACTIVE])]
     return token
 
 
 @inline
 def _link(work: Workspace, source: int, destination: int, arc: int, score: float, language: float) -> None:
-    link = work.counts[LINKS]
+    link = _index(work.counts[LINKS])
     work.counts[LINKS] = link + 1
     work.link_source[link], work.link_destination[link], work.link_arc[link] = source, destination, arc
     work.link_score[link], work.link_language[link] = score, language
@@ -128,8 +134,8 @@ def _follow_null_arcs(
         token = work.queue[depth]
         work.queue[depth] = -1
         while token >= 0:
-            node, score = work.node[token], work.score[token]
-            first, end = graph.first_null[node], graph.first_arc[node + 1]
+            node, score = _index(work.node[token]), work.score[token]
+            first, end = _index(graph.first_null[node]), graph.first_arc[node + 1]
             room = room and _has_room(work, end - first)
             if room and score + graph.lookahead[node] >= cutoff:
                 asked, word_score, word_history = 0, 0.0, 0
@@ -144,7 +150,7 @@ def _follow_null_arcs(
                                 word_score, word_history = follow_word(language, history, word)
                             language_score, history = word_score, word_history
                             step += language_score
-                    target = graph.destination[arc]
+                    target = _index(graph.destination[arc])
                     if score + step + graph.lookahead[target] > cutoff:
                         reached = _offer(graph, rules, work, token, arc, target, history, score + step)
                         if reached >= 0 and (rules.links == ALL_LINKS or (rules.links == WORD_LINKS and word >= 0)):
@@ -157,9 +163,9 @@ def _follow_null_arcs(
 
 def _close_frame(rules: Rules, work: Workspace, first: int) -> None:
     """Forget which nodes have tokens, and give up histories that are far behind another at their node."""
-    for token in range(first, work.counts[TOKENS]):
-        head = work.newest[work.node[token]]
-        work.newest[work.node[token]] = -1
+    for token in range(_index(first), work.counts[TOKENS]):
+        node = _index(work.node[token])
+        head, work.newest[node] = work.newest[node], -1
         if head >= 0 and work.sibling[head] >= 0:
             best, other = -np.inf, head
             while other >= 0:
@@ -173,7 +179,7 @@ def _close_frame(rules: Rules, work: Workspace, first: int) -> None:
 
 def _narrowed_beam(rules: Rules, work: Workspace, best: float) -> float:
     """The beam, or a narrower one that about max_active tokens are in."""
-    first, end = work.counts[ACTIVE], work.counts[TOKENS]
+    first, end = _index(work.counts[ACTIVE]), work.counts[TOKENS]
     if end - first <= rules.max_active:
         return rules.beam
     span = rules.beam
@@ -220,7 +226,7 @@ def advance(
 ) -> int:
     """Consume the scorer's frames from start on. Returns stop, or the frame for which the workspace is too small."""
     for frame in range(start, stop):
-        first, end, links = work.counts[ACTIVE], work.counts[TOKENS], work.counts[LINKS]
+        first, end, links = _index(work.counts[ACTIVE]), work.counts[TOKENS], work.counts[LINKS]
         leader, best = -1, -np.inf
         for token in range(first, end):
             if work.priority[token] > best and graph.first_arc[work.node[token]] < graph.first_null[work.node[token]]:
@@ -233,18 +239,21 @@ def advance(
         bar, next_beam, cutoff, room = best - beam, min(rules.beam, beam + BEAM_SLACK), -np.inf, True
         lane = open_frame(model, scorer, frame)
         for turn in range(first - 1, end):  # The leader goes first, which tightens the cutoff at once.
-            token = leader if turn < first else turn
+            token = _index(leader if turn < first else turn)
             if work.priority[token] < bar or turn == leader:
                 continue
-            node, score, history = work.node[token], work.score[token], work.history[token]
-            first_arc, end_arc = graph.first_arc[node], graph.first_null[node]
+            node, score, history = _index(work.node[token]), work.score[token], work.history[token]
+            first_arc, end_arc = _index(graph.first_arc[node]), graph.first_null[node]
+            least_ahead = graph.lookahead[node] + bar - work.priority[token]
             if not _has_room(work, end_arc - first_arc):
                 room = False
                 break
             for arc in range(first_arc, end_arc):
-                step = rules.acoustic_scale * frame_score(model, scorer, graph.distribution[arc], lane)
+                target = _index(graph.destination[arc])
+                if graph.lookahead[target] < least_ahead:  # Out of the beam before it is scored.
+                    continue
+                step = rules.acoustic_scale * frame_score(model, scorer, _index(graph.distribution[arc]), lane)
                 step += graph.weight[arc] + rules.transition_scores[graph.transition[arc]]
-                target = graph.destination[arc]
                 priority = score + step + graph.lookahead[target]
                 if priority > cutoff:
                     cutoff = max(cutoff, priority - next_beam)

@@ -42,10 +42,11 @@ def tune_weights(pairs: Iterable[tuple[Lattice | None, Sequence[int]]], lm_weigh
     """pairs: each utterance's lattice and the numbers of its true words. Ties go to the weights that are given."""
     weights, penalties = np.round(lm_weight * WEIGHT_FACTORS, 2), word_penalty + PENALTY_STEPS
     errors, words = np.zeros((len(weights), len(penalties))), 0
+    unheard = 0  # Kept apart: errors that no weight changes must not make the others look like noise.
     for lattice, reference in pairs:
         words += len(reference)
         if lattice is None:
-            errors += len(reference)
+            unheard += len(reference)
             continue
         is_word = (lattice.word > 0).astype(np.float64)
         for row, weight in enumerate(weights):
@@ -58,6 +59,5 @@ def tune_weights(pairs: Iterable[tuple[Lattice | None, Sequence[int]]], lm_weigh
     distance = np.abs(np.log(WEIGHT_FACTORS))[:, None] + np.abs(PENALTY_STEPS) / 2
     steady = smoothed(smoothed(errors))
     row, column = divmod(int((steady + (0.1 + 0.1 * np.sqrt(steady.min())) * distance).argmin()), len(penalties))
-    return Tuned(
-        float(weights[row]), float(penalties[column]), int(errors[row, column]), words, float(steady[row, column])
-    )
+    chosen = float(weights[row]), float(penalties[column])
+    return Tuned(*chosen, int(errors[row, column]) + unheard, words, float(steady[row, column]) + unheard)

@@ -43,3 +43,9 @@ def test_tuning_finds_the_only_weights_that_make_no_error():
     tuned = tune_weights(pairs, lm_weight=9.0, word_penalty=0.0)
     assert 11 < tuned.lm_weight < 22 and (tuned.errors, tuned.words) == (2, 42)
     assert best_words(pairs[0][0], 9.0, 0.0) == [2]
+
+
+def test_utterances_without_a_lattice_do_not_change_the_choice():
+    pairs = [(two_way_lattice(-11, 1), [1])] * 4
+    alone, among_many = (tune_weights(pairs + [(None, [1] * count)], 9.0, 0.0) for count in (0, 5000))
+    assert alone.lm_weight == among_many.lm_weight > 11
