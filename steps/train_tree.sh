@@ -3,7 +3,8 @@
 #
 # Usage: train_tree.sh [OPTION...] DATA_DIR FEATS_DIR FROM_SYSTEM_DIR OUT_DIR
 #   --left N, --right N   units of context on each side (1 and 1: triphones)
-#   --lda                 splice frames and project them by LDA and MLLT; --splice N frames on each side, to --dims N
+#   --lda                 splice frames and project them by LDA and MLLT; --splice N frames on each side
+#   --dims N              that the projection keeps; 0 follows the amount of data
 #   --sat                 train adaptively, with a CMLLR transform for each speaker
 #   --schedule WORDS      a word for each pass; see steps/lib/training.sh
 #   --tree-options, --acc-options, --est-options STRING   for build-tree, acc-stats and est-ml
@@ -14,7 +15,7 @@ left=1
 right=1
 lda=false
 splice=4
-dims=40
+dims=0
 sat=false
 schedule=''
 # shellcheck disable=SC2034

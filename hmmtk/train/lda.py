@@ -58,6 +58,11 @@ def covariances(statistics: LdaStatistics) -> tuple[Floats, Floats, Floats]:
     return mean, (statistics.scatter - explained) / counts.sum(), explained / counts.sum() - np.outer(mean, mean)
 
 
+def dims_for(frames: int) -> int:
+    """40 for up to a quarter of an hour of speech, 44 for half an hour and 50 from an hour and a half."""
+    return int(np.clip(round(40 + 4 * np.log2(max(frames, 1) / 90_000)), 40, 50))
+
+
 def estimate_lda(statistics: LdaStatistics, columns: int, dims: int) -> Projection:
     """The leading solutions of between v = lambda within v, with unit variance within classes and zero mean."""
     mean, within, between = covariances(statistics)
