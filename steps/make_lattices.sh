@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Decodes a training set with a weak language model, to find the competitors for discriminative training.
+# Decodes a training set with a weak language model and the tuned weights, to find competitors for training.
 # Writes OUT_DIR/lattices, the graph that made them (graph.npz), and the references' alignments (alignments).
 #
 # Usage: make_lattices.sh [OPTION...] DATA_DIR FEATS_DIR SYSTEM_DIR OUT_DIR
@@ -12,7 +12,7 @@ set -euo pipefail
 . "$(dirname -- "$0")/../utils/step.sh"
 order=1
 word_pairs=true
-beam=9
+beam=10
 lattice_beam=8
 max_active=500
 decode_options=''
@@ -38,8 +38,8 @@ with_word_histories() {
 }
 
 read -r -a options <<<"$decode_options" || true
-shared=(--lm-weight 10)
-[[ ! -d $system/transforms ]] || shared+=(--transforms "$system/transforms")
+adapted=()
+[[ ! -d $system/transforms ]] || adapted=(--transforms "$system/transforms")
 rm -rf "$out/lattices" "$out/alignments"
 run_one "$out/log/lm.log" lm-train --order "$order" --ids --lexicon "$system/lexicon.txt" "$data/text" "$out/lm.arpa"
 if $word_pairs && ((order <= 1)); then
@@ -48,7 +48,7 @@ if $word_pairs && ((order <= 1)); then
 fi
 run_one "$out/log/graph.log" make-graph --lm "$out/lm.arpa" "$system/model.npz" "$system/lexicon.txt" "$out/graph.npz"
 decode_jobs "$system" "$feats" "$out" --graph "$out/graph.npz" --lattices "$out/lattices/JOB.npz" \
-  "${shared[@]}" --word-penalty 0 --beam "$beam" --lattice-beam "$lattice_beam" --max-active "$max_active" \
+  ${adapted[@]+"${adapted[@]}"} --no-mbr --beam "$beam" --lattice-beam "$lattice_beam" --max-active "$max_active" \
   ${options[@]+"${options[@]}"}
-run_jobs "$out/log/align" fix-alignments --job "JOB/$nj" "${shared[@]}" \
+run_jobs "$out/log/align" fix-alignments --job "JOB/$nj" ${adapted[@]+"${adapted[@]}"} --lm-weight 10 \
   "$system/model.npz" "$feats" "$system/graphs" "$out/alignments/JOB.npz"

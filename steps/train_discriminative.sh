@@ -37,6 +37,10 @@ case $update in
   *) usage_error "--update is ebw, rebw, sebw or gbw, not '$update'" ;;
 esac
 
+# Smoothing towards the ML estimate keeps later passes from fitting the lattices. MPE's counts are the smaller.
+estimator+=(--update gaussians --back-off ml --tau 50)
+[[ $criterion != m[pw]e ]] || estimator+=(--tau 25)
+
 one_pass() {
   accumulate "$1" "${competing[@]}" ${acc[@]+"${acc[@]}"}
   estimate "$1" "${estimator[@]}" --curve "$out/training.tsv" ${est[@]+"${est[@]}"}

@@ -41,7 +41,7 @@ feats=$1 dev_data=$2 dev_feats=$3 from=$4 out=$5
 
 read -r -a rounds <<<"$lm_weights" || true
 choose_competitors mmi "$lattices"
-competing+=(--no-cancel) # Merialdo's gradient compares each side's whole counts.
+competing+=(--no-cancel --lm-scale 1) # Merialdo's gradient compares each side's whole counts.
 [[ -z $exponent_step ]] || competing+=(--also exponents)
 [[ -z $near_misses ]] || competing+=(--utterances "$out/near_misses.txt")
 

@@ -15,9 +15,11 @@ from hmmtk.graphs.decoding import load_decoding_graph
 from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.records import load_record, save_record
+from hmmtk.io.settings import settings_from
 from hmmtk.io.tables import Table
 from hmmtk.io.text import read_table
 from hmmtk.models.model import load_model
+from hmmtk.search.trellis import SearchSettings
 from hmmtk.train.accumulate import accumulate
 from hmmtk.train.criteria import CRITERIA, DISCRIMINATIVE_LM_WEIGHT, Criterion, Judge
 from hmmtk.train.examples import open_training_set, spread_sample
@@ -32,6 +34,11 @@ from hmmtk.train.statistics import load_statistics
 @click.option("--criterion", "name", type=click.Choice(CRITERIA), default=Criterion.name)
 @click.option("--competitors", type=PATH, metavar="GRAPH", help="The decoding graph, for criteria other than ml.")
 @click.option("--lattices", type=PATH, help="Take the competitors from these lattices, which that graph made.")
+@click.option(
+    "--as-decoded",
+    is_flag=True,
+    help="Set --lm-scale and --word-penalty so that paths rank as in the lattices' search.",
+)
 @click.option("--alignments", type=PATH, help="Hold the references to these, from fix-alignments.")
 @settings_options(
     Criterion,
@@ -40,6 +47,7 @@ from hmmtk.train.statistics import load_statistics
     viterbi="Count the reference's best path alone, not all of them.",
     lm_weight=f"What acoustic scores are divided by: 1 for ml, otherwise {DISCRIMINATIVE_LM_WEIGHT:g}.",
     word_penalty="Taken off the score for each word.",
+    lm_scale="What the language model's scores and that penalty are multiplied by (1).",
     beam=f"Of the search for competitors ({Criterion.beam:g}). inf turns all pruning off.",
     max_active=f"Of that search ({Criterion.max_active}).",
     boost="Boosted MMI: taken off a competitor's score for each frame with the right unit.",
@@ -67,6 +75,7 @@ def command(
     name: str,
     competitors: Path | None,
     lattices: Path | None,
+    as_decoded: bool,
     alignments: Path | None,
     rules: dict[str, Any],
     offset: float,
@@ -89,12 +98,17 @@ def command(
         raise click.UsageError("--competitors and --lattices go with a criterion other than ml, which needs the first")
     if terms and name == "ml":
         raise click.UsageError("--terms goes with a criterion other than ml")
+    if as_decoded and not lattices:
+        raise click.UsageError("--as-decoded needs --lattices")
     lm_weight = rules.pop("lm_weight", 1.0 if name == "ml" else DISCRIMINATIVE_LM_WEIGHT)
+    table = Table(lattices, Lattice) if lattices else None
+    if as_decoded and table is not None:
+        search = settings_from(SearchSettings, table.labels.get("search"), table.paths[0])
+        rules = {"lm_scale": search.lm_weight / (lm_weight or 1), "word_penalty": search.word_penalty, **rules}
     criterion = Criterion(name, lm_weight=lm_weight, offset=offset, **rules)
     model = load_model(model_path)
     training = open_training_set(model, feats_dir, graphs, transforms)
     decoding = load_decoding_graph(competitors, model) if competitors else None
-    table = Table(lattices, Lattice) if lattices else None
     references = Table(alignments, Graph) if alignments else None
     for other in (training.graphs, table, references):
         if not isinstance(other, Table):

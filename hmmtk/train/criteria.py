@@ -34,6 +34,7 @@ class Criterion:
     viterbi: bool = False  # Count the reference's best path alone.
     lm_weight: float = 1.0  # The inverse of the acoustic scale.
     word_penalty: float = 0.0
+    lm_scale: float = 1.0  # Of all else in a score: the language model's, the graph's weights and the penalty.
     beam: float = 14.0  # Of the search for competitors, as is the next; infinity turns all pruning off.
     max_active: int = 2000
     boost: float = 0.0  # Taken off a competitor's score for each frame that has the reference's unit.
@@ -43,16 +44,24 @@ class Criterion:
     offset: float = 0.0  # Its b.
 
     def __post_init__(self) -> None:
-        numbers = self.lm_weight, self.word_penalty, self.boost, self.slope, self.offset
-        if not (all(map(math.isfinite, numbers)) and self.lm_weight > 0 and self.slope > 0):
-            raise InputError("criterion: the settings must be finite, and lm_weight and slope positive; correct them")
+        positive, others = (self.lm_weight, self.lm_scale, self.slope), (self.word_penalty, self.boost, self.offset)
+        if not (all(map(math.isfinite, positive + others)) and min(positive) > 0):
+            raise InputError("criterion: settings must be finite, and lm_weight, lm_scale and slope positive")
+
+    @property
+    def search_weight(self) -> float:
+        """The lm_weight of a search that ranks paths alike. `scaled` turns its scores into the criterion's."""
+        return self.lm_weight * self.lm_scale
+
+    def scaled(self, paths: Paths) -> Paths:
+        return paths if self.lm_scale == 1 else replace(paths, score=paths.score * self.lm_scale)
 
     def search(self, reference: bool) -> SearchSettings:
-        settings = SearchSettings(self.lm_weight, self.word_penalty, self.beam, self.max_active)
+        settings = SearchSettings(self.search_weight, self.word_penalty, self.beam, self.max_active)
         if self.beam == math.inf:
             return settings.unpruned()
         if reference:
-            beam = max(LIKELIHOOD_BEAM / self.lm_weight, 2 * POSTERIOR_BEAM)
+            beam = max(LIKELIHOOD_BEAM / self.search_weight, 2 * POSTERIOR_BEAM)
             return replace(settings, beam=beam, max_active=20_000, lattice_beam=POSTERIOR_BEAM)
         return replace(settings, lattice_beam=min(self.beam, POSTERIOR_BEAM))
 
@@ -163,7 +172,7 @@ class Judge:
         if not len(example.scores) or not self.trellis.search(graph, *arguments):
             return None
         path = self.trellis.best_path()
-        return path, path.as_paths() if best_only else self.trellis.paths()
+        return path, self.criterion.scaled(path.as_paths() if best_only else self.trellis.paths())
 
     def _search_competitors(self, example: Example, links: int) -> bool:
         assert self.competitors
@@ -176,7 +185,9 @@ class Judge:
         """The competitors, unless corrective training needs none, and whether the best has other words."""
         criterion = self.criterion
         if lattice:
-            paths = lattice_paths(lattice, example.scores, criterion.lm_weight, criterion.word_penalty)
+            paths = criterion.scaled(
+                lattice_paths(lattice, example.scores, criterion.search_weight, criterion.word_penalty)
+            )
             words = lattice.word[best_links(paths.source, paths.destination, paths.score, paths.node_count)]
             wrong = not np.array_equal(words[words > 0], reference.words)
             return paths if wrong or not criterion.corrective else None, wrong
@@ -185,7 +196,7 @@ class Judge:
         wrong = not np.array_equal(self.trellis.best_path().words, reference.words)
         if criterion.corrective and not (wrong and self._search_competitors(example, ALL_LINKS)):
             return None, wrong
-        return self.trellis.paths(), wrong
+        return criterion.scaled(self.trellis.paths()), wrong
 
     def frames_right(self, paths: Paths, reference: Path) -> Floats:
         """For each link, how many of its frames have the unit of the reference's best path."""

@@ -80,7 +80,7 @@ choose_competitors() {
   esac
   if [[ -n $2 ]]; then
     # Word lattices hold few of the competitors, and flatter posteriors make up for some of those that they lack.
-    competing+=(--lm-weight 20)
+    competing+=(--lm-weight 20 --as-decoded)
     [[ -f $2/graph.npz && -d $2/lattices ]] || die "$2 has no graph.npz and lattices; make it with make_lattices.sh"
     competing+=(--competitors "$2/graph.npz" --lattices "$2/lattices")
     [[ ! -d $2/alignments ]] || competing+=(--alignments "$2/alignments")

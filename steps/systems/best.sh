@@ -22,7 +22,7 @@ copy_model() {
   printf '%s\n' "${1##*/}" >"$2/chosen"
 }
 
-system best sat "sat with whichever of VTLN, boosted MMI, MLLR and minimum Bayes risk decoding help on dev"
+system best sat "sat with whichever of VTLN, MPE, MLLR and minimum Bayes risk decoding help on dev"
 system_best() {
   local leader=sat
   if (($(cut -d ' ' -f 2 "$data/train/utt2spk" | LC_ALL=C sort -u | wc -l) >= vtln_speakers)); then
@@ -33,8 +33,8 @@ system_best() {
   [[ $leader == vtln_sat ]] || use_features "$front_end"
 
   use_lattices "$leader"
-  refine_on_lattices "${leader}_bmmi" "$leader" train_discriminative.sh
-  leader=${leader}_bmmi
+  refine_on_lattices "${leader}_mpe" "$leader" train_discriminative.sh --criterion mpe
+  leader=${leader}_mpe
   tune_on_dev "$leader"
 
   stage "$exp/${leader}_mllr" "$exp/$leader" -- with_mllr "$exp/$leader" "$exp/${leader}_mllr"

@@ -43,7 +43,8 @@ train_units() {
 use_competitors() {
   lattices=$work/competitors/$1
   stage "$lattices" "$exp/$1/decode_dev" "$feats/train" -- \
-    make_lattices.sh --beam "$(($2 * 5 / 4))" --lattice-beam "$2" "$data/train" "$feats/train" "$exp/$1" "$lattices"
+    make_lattices.sh --beam "$(($2 * 5 / 4))" --lattice-beam "$2" --decode-options '--lm-weight 10 --word-penalty 0' \
+    "$data/train" "$feats/train" "$exp/$1" "$lattices"
 }
 
 # mmi_from SYSTEM FROM [OPTION...]: train_mmi.sh on $lattices.

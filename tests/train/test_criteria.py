@@ -71,6 +71,7 @@ def problem(tmp_path_factory):
 RULES = [
     ("mmi", {}),
     ("mmi", {"boost": 0.3, "cancel": True}),
+    ("mmi", {"lm_scale": 0.4, "word_penalty": -1.0}),
     ("mpe", {}),
     ("mce", {"slope": 0.4, "offset": -0.5}),
 ]
@@ -99,6 +100,24 @@ def test_an_unpruned_state_lattice_is_the_whole_graph(problem, name, rules):
     assert latticed.objective == pytest.approx(whole.objective, abs=1e-4)
     for side in ("reference", "competitor"):
         assert problem.dense(getattr(latticed, side)) == pytest.approx(problem.dense(getattr(whole, side)), abs=1e-4)
+
+
+def test_the_lm_scale_multiplies_the_word_penalty_and_leaves_the_acoustics(problem):
+    def score(**rules):
+        return problem.judge("mmi", **rules).reference(problem.example(), best_only=True)[1].score.sum()
+
+    assert score(lm_scale=0.5, word_penalty=3.0) == pytest.approx(score(lm_scale=0.5) - 0.5 * 3 * 2)
+    assert score(lm_scale=0.25) + score(lm_scale=0.75) == pytest.approx(2 * score(lm_scale=0.5), abs=0.3)
+
+
+def test_corrective_training_learns_from_wrong_utterances_alone(problem):
+    judge = problem.judge("mmi", corrective=True)
+    wrong = judge(problem.example())
+    assert wrong.wrong and problem.slopes(wrong) == pytest.approx(
+        problem.slopes(problem.judge("mmi")(problem.example()))
+    )
+    right = judge(problem.example(problem.table + 50 * problem.dense(wrong.reference).astype(np.float32)))
+    assert not right.wrong and right.reference is None
 
 
 def test_a_lattice_that_lacks_the_reference_is_given_it(problem):
