@@ -19,17 +19,28 @@ rm -f "$system/decode.yaml"
 cat "$lm" >"$system/lm.arpa"
 run_one "$out/log/graph.log" make-graph --lm "$lm" "$system/model.npz" "$system/lexicon.txt" "$system/graph.npz"
 
-# Lattices hold the best words only for weights near those that made them, so a large set first gets a rough tuning.
-parts=$(($(wc -l <"$data/text") / 40))
+# Settings given as options are now in decode.yaml, where they must not be overridden again.
+forget_weights() {
+  local index
+  for ((index = ${#options[@]} - 2; index >= 0; index--)); do
+    [[ ! ${options[index]} =~ ^--(lm-weight|word-penalty|beam)$ ]] || options=("${options[@]:0:index}" "${options[@]:index+2}")
+  done
+}
+
+# Lattices hold the best words only for weights near those that made them. So a large set first gets a rough tuning,
+# and any set is decoded once more if the weights end far from where they began.
+parts=$(($(wc -l <"$data/text") / 70))
 if ((parts >= 4)); then
   run_one "$out/log/rough.log" decode --job "1/$parts" --lattices "$out/rough.npz" ${options[@]+"${options[@]}"} \
     "$system" "$feats" >/dev/null
   run_one "$out/log/rough-tune.log" tune-weights "$out/rough.npz" "$data/text" "$system/decode.yaml" >/dev/null
   rm "$out/rough.npz"
-  # Settings given as options are now in decode.yaml, where they must not be overridden again.
-  for ((index = ${#options[@]} - 2; index >= 0; index--)); do
-    [[ ! ${options[index]} =~ ^--(lm-weight|word-penalty|beam)$ ]] || options=("${options[@]:0:index}" "${options[@]:index+2}")
-  done
+  forget_weights
 fi
-decode_and_tune "$system" "$data" "$feats" "$out" ${options[@]+"${options[@]}"}
-cp "$out/decode.yaml" "$system/decode.yaml"
+for _ in 1 2; do
+  decode_and_tune "$system" "$data" "$feats" "$out" ${options[@]+"${options[@]}"}
+  cp "$out/decode.yaml" "$system/decode.yaml"
+  [[ -e $out/far ]] || break
+  rm "$out/far"
+  forget_weights
+done

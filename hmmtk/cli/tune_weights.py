@@ -20,10 +20,13 @@ from hmmtk.search.tuning import tune_weights
 
 @tool("decode --lattices dev.npz exp/tri data/dev", "tune-weights dev.npz data/dev/text exp/tri/decode.yaml")
 @click.option("--hypotheses", type=PATH, help="Also write the lattices' words under the chosen settings.")
+@click.option(
+    "--if-far", type=PATH, help="Write this file if the weights are too far from the lattices' to be trusted."
+)
 @click.argument("lattices", type=PATH)
 @click.argument("text", type=PATH)
 @click.argument("settings_out", type=PATH)
-def command(hypotheses: Path | None, lattices: Path, text: Path, settings_out: Path) -> None:
+def command(hypotheses: Path | None, if_far: Path | None, lattices: Path, text: Path, settings_out: Path) -> None:
     """Choose the language weight and word penalty that make the fewest errors on lattices.
 
     Prints that number, and then its average over nearby weights. The other settings are those that made the
@@ -50,6 +53,8 @@ def command(hypotheses: Path | None, lattices: Path, text: Path, settings_out: P
     if hypotheses:
         lines = (" ".join([name, *(words[word] for word in own)]) for name, own in zip(names, found, strict=True))
         write_lines(hypotheses, lines)
+    if if_far and tuned.is_far_from(base.lm_weight, base.word_penalty):
+        write_lines(if_far, ["Decode with the new weights, and tune again."])
     save_settings(settings_out, settings)
     print(f"{errors} {tuned.smoothed_errors:.3f}")
     chosen = f"lm_weight {tuned.lm_weight:g}, word_penalty {tuned.word_penalty:g}{', MBR' if settings.mbr else ''}"

@@ -23,6 +23,10 @@ class Tuned:
     words: int
     smoothed_errors: float  # Averaged over nearby weights.
 
+    def is_far_from(self, lm_weight: float, word_penalty: float) -> bool:
+        """Whether lattices made with those weights are likely to lack the best paths under these."""
+        return not 1 / 1.6 < self.lm_weight / lm_weight < 1.6 or abs(self.word_penalty - word_penalty) > 2
+
 
 def best_words(lattice: Lattice, lm_weight: float, word_penalty: float) -> list[int]:
     scores = lattice.scores(lm_weight, word_penalty)

@@ -29,7 +29,7 @@ KEPT_MODELS = 4  # Speakers' own models are large, so the rest are made again fr
 
 @dataclass(frozen=True)
 class AdaptationSettings:
-    passes: int = 2  # Searches for CMLLR, for a model that was trained adaptively. 0 turns CMLLR and MLLR off.
+    passes: int = 3  # Searches for CMLLR, for a model that was trained adaptively. 0 turns CMLLR and MLLR off.
     prior_frames: float = 50.0
     mllr: bool = False  # Then search once more, and adapt the means.
     mllr_min_frames: float = 1000.0  # For a regression class to have a transform of its own.

@@ -14,10 +14,12 @@ decode_jobs() {
 
 # decode_and_tune SYSTEM_DIR DATA_DIR FEATS_DIR OUT_DIR [OPTION...]
 # Writes OUT_DIR/lattices, decode.yaml, hyp.txt under the tuned weights, and `errors`, which is tune-weights' line.
+# Leaves OUT_DIR/far if those weights are far from the ones that it decoded with.
 decode_and_tune() {
   local system=$1 data=$2 speech=$3 into=$4
   shift 4
   decode_jobs "$system" "$speech" "$into" --lattices "$into/lattices/JOB.npz" "$@"
-  run_one "$into/log/tune.log" tune-weights --hypotheses "$into/hyp.txt" \
+  rm -f "$into/far"
+  run_one "$into/log/tune.log" tune-weights --hypotheses "$into/hyp.txt" --if-far "$into/far" \
     "$into/lattices" "$data/text" "$into/decode.yaml" >"$into/errors"
 }
