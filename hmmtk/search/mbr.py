@@ -5,6 +5,7 @@ and vote; each slot takes its winner; and this repeats until nothing changes. A 
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +23,7 @@ from hmmtk.search.words import TimedWord, timed_words
 MAX_ROUNDS = 20
 MAX_CELLS = 2**26  # Nodes times slots: about 1 GB.
 PIECE_FRAMES = 2000
+LONGEST_COMBINED = 2 * PIECE_FRAMES  # Longer lattices are cut, and different systems' cuts do not meet.
 
 
 def best_path_words(lattice: Lattice, scores: Floats) -> list[TimedWord]:
@@ -103,6 +105,14 @@ def _pieces(lattice: Lattice) -> Iterator[Lattice]:
     for first, last in pairwise([*cuts, len(reach) - 1]):
         arcs = np.flatnonzero((lattice.source >= first) & (lattice.source < last))
         yield copy_arcs(lattice, arcs, lattice.source[arcs], lattice.destination[arcs], lattice.time)
+
+
+def combined_words(lattices: Sequence[Lattice], settings: Sequence[SearchSettings]) -> list[TimedWord]:
+    """The words of least risk over several systems' lattices, each under its own weights; of long speech, the first's."""
+    if len(lattices) == 1 or lattices[0].time[-1] >= LONGEST_COMBINED:
+        return lattice_words(lattices[0], replace(settings[0], mbr=True))
+    scores = [lattice.scores(own.lm_weight, own.word_penalty) for lattice, own in zip(lattices, settings, strict=True)]
+    return minimum_risk_words(lattices, scores)
 
 
 def lattice_words(lattice: Lattice, settings: SearchSettings, confidences: bool = False) -> list[TimedWord]:

@@ -73,6 +73,21 @@ class SystemFiles:
 
         return load_second_pass(self)
 
+    @cached_property
+    def partners(self) -> tuple["SystemFiles", ...]:
+        """The systems that vote with this one, unless a part that only this one could have is overridden."""
+        if self.model_path or self.graph_path or self.fine_model_path:
+            return ()
+        models = sorted(self.directory.glob("partners/*/model.npz"))
+        partners = tuple(replace(self, directory=model.parent) for model in models)
+        for partner in partners:
+            if partner.model.front_end != self.model.front_end or partner.graph.words != self.graph.words:
+                raise InputError(
+                    f"{partner.directory}: its front end or lexicon differs from that of {self.directory}; "
+                    "train both on the same features and lexicon, or remove it"
+                )
+        return partners
+
     def search_settings(self, **overrides: Any) -> SearchSettings:
         """Without a decode.yaml, the defaults, with a cap on active paths that suits the stored graph."""
         path = self.directory / "decode.yaml"

@@ -1,11 +1,11 @@
 """All the passes of a system over some speech."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hmmtk.features.store import FeatureSet
-from hmmtk.kernels.trellis import NO_LINKS
+from hmmtk.kernels.trellis import NO_LINKS, WORD_LINKS
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech
 from hmmtk.system.decoder import Decoder, Recognition
 from hmmtk.system.directory import SystemFiles
@@ -29,7 +29,43 @@ def recognise_all(
     adaptation: AdaptationSettings,
     request: Request,
 ) -> Iterator[Recognition]:
-    """decoder: of the system's model and graph."""
+    """decoder: of the system's model and graph. With MBR, a request for words alone goes to its partners too."""
+    is_plain = request.links == NO_LINKS and not request.transforms and not request.block_seconds
+    if not (is_plain and decoder.settings.mbr and system.partners):
+        return _recognise_alone(system, decoder, features, names, adaptation, request)
+    from hmmtk.search.mbr import combined_words
+
+    settings = [decoder.settings, *(partner.search_settings() for partner in system.partners)]
+    voters = [
+        _recognise_alone(
+            each,
+            Decoder(each.model, each.graph, replace(own, mbr=False)),
+            features,
+            names,
+            adaptation,
+            Request(WORD_LINKS, threads=request.threads),
+        )
+        for each, own in zip((system, *system.partners), settings, strict=True)
+    ]
+
+    def vote(*found: Recognition) -> Recognition:
+        heard = [(each.lattice, own) for each, own in zip(found, settings, strict=True) if each.lattice]
+        if not heard:
+            return found[0]
+        timed = tuple(combined_words([lattice for lattice, _ in heard], [own for _, own in heard]))
+        return replace(found[0], words=tuple(system.graph.words[each.word] for each in timed), timed=timed)
+
+    return map(vote, *voters)
+
+
+def _recognise_alone(
+    system: SystemFiles,
+    decoder: Decoder,
+    features: FeatureSet,
+    names: Sequence[str],
+    adaptation: AdaptationSettings,
+    request: Request,
+) -> Iterator[Recognition]:
     threads = request.threads
     if request.transforms:
         speech = AdaptedSpeech(system.model, features, load_speaker_transforms(request.transforms, system.model))

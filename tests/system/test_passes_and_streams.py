@@ -174,3 +174,19 @@ def test_speech_that_ends_inside_a_grammar_gives_the_partial_path_and_a_warning(
     outcome = run_ok("decode", "--grammar", tmp_path / "long.jsgf", tiny_mono, tiny_corpus.audio(name))
     assert outcome.stdout.split()[1 : 1 + len(words)] == words
     assert "best partial" in outcome.stderr
+
+
+def test_partners_outvote_a_system_that_is_wrong(tiny_corpus, tiny_mono, tiny_tri, tiny_sat, tmp_path):
+    system, feats = shutil.copytree(tiny_mono, tmp_path / "system"), tiny_corpus.feats("test")
+    (system / "decode.yaml").write_text("word_penalty: 300\nbeam: 1000\nmbr: true\n")
+    alone = run_ok("decode", system, feats).stdout
+    for partner in (tiny_tri, tiny_sat):
+        shutil.copytree(partner, system / "partners" / partner.name)
+    assert tiny_corpus.word_errors(run_ok("decode", system, feats).stdout) <= 2 < tiny_corpus.word_errors(alone)
+    assert run_ok("decode", "--model", system / "model.npz", system, feats).stdout == alone
+    name, words = next(iter(tiny_corpus.transcripts["test"].items()))
+    assert hmmtk.load_system(system).recognise(tiny_corpus.audio(name)).text.split() == words
+
+    (system / "partners/tri/graph.npz").unlink()
+    (system / "partners/tri/lexicon.txt").write_text("ma m a\n")
+    assert "partners/tri: its front end or lexicon differs" in run_captured("decode", system, feats).stderr
