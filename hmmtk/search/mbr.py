@@ -108,7 +108,7 @@ def _pieces(lattice: Lattice) -> Iterator[Lattice]:
 
 
 def combined_words(lattices: Sequence[Lattice], settings: Sequence[SearchSettings]) -> list[TimedWord]:
-    """The words of least risk over several systems' lattices, each under its own weights; of long speech, the first's."""
+    """The words of least risk over several systems' lattices, each under its own weights; if long, the first's."""
     if len(lattices) == 1 or lattices[0].time[-1] >= LONGEST_COMBINED:
         return lattice_words(lattices[0], replace(settings[0], mbr=True))
     scores = [lattice.scores(own.lm_weight, own.word_penalty) for lattice, own in zip(lattices, settings, strict=True)]
