@@ -28,7 +28,7 @@ forget_weights() {
 }
 
 # Lattices hold the best words only for weights near those that made them. So a large set first gets a rough tuning,
-# and any set is decoded once more if the weights end far from where they began.
+# and any set is decoded once more if the weights end far from where they began, to see whether they really help.
 parts=$(($(wc -l <"$data/text") / 70))
 if ((parts >= 4)); then
   run_one "$out/log/rough.log" decode --job "1/$parts" --lattices "$out/rough.npz" ${options[@]+"${options[@]}"} \
@@ -37,10 +37,19 @@ if ((parts >= 4)); then
   rm "$out/rough.npz"
   forget_weights
 fi
-for _ in 1 2; do
-  decode_and_tune "$system" "$data" "$feats" "$out" ${options[@]+"${options[@]}"}
+decode_and_tune "$system" "$data" "$feats" "$out" ${options[@]+"${options[@]}"}
+if [[ -e $out/far ]]; then
   cp "$out/decode.yaml" "$system/decode.yaml"
-  [[ -e $out/far ]] || break
-  rm "$out/far"
   forget_weights
-done
+  decode_and_tune "$system" "$data" "$feats" "$out/again" ${options[@]+"${options[@]}"}
+  read -r before <"$out/far"
+  read -r after _ <"$out/again/errors"
+  if ((after < before)); then
+    rm -r "$out/lattices"
+    mv "$out/again"/{lattices,decode.yaml,hyp.txt,errors} "$out/"
+  else
+    tune_lattices "$data" "$out" --near
+  fi
+  rm -rf "$out/far" "$out/again"/{lattices,far,decode.yaml,hyp.txt,errors}
+fi
+cp "$out/decode.yaml" "$system/decode.yaml"

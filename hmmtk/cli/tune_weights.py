@@ -21,12 +21,17 @@ from hmmtk.search.tuning import tune_weights
 @tool("decode --lattices dev.npz exp/tri data/dev", "tune-weights dev.npz data/dev/text exp/tri/decode.yaml")
 @click.option("--hypotheses", type=PATH, help="Also write the lattices' words under the chosen settings.")
 @click.option(
-    "--if-far", type=PATH, help="Write this file if the weights are too far from the lattices' to be trusted."
+    "--if-far",
+    type=PATH,
+    help="If the weights are too far from the lattices' own to be trusted, write here the errors under those.",
 )
+@click.option("--near", is_flag=True, help="Consider no such weights.")
 @click.argument("lattices", type=PATH)
 @click.argument("text", type=PATH)
 @click.argument("settings_out", type=PATH)
-def command(hypotheses: Path | None, if_far: Path | None, lattices: Path, text: Path, settings_out: Path) -> None:
+def command(
+    hypotheses: Path | None, if_far: Path | None, near: bool, lattices: Path, text: Path, settings_out: Path
+) -> None:
     """Choose the language weight and word penalty that make the fewest errors on lattices.
 
     Prints that number, and then its average over nearby weights. The other settings are those that made the
@@ -38,7 +43,7 @@ def command(hypotheses: Path | None, if_far: Path | None, lattices: Path, text: 
     references = [[numbers.get(word, -1) for word in transcripts[name]] for name in names]
     base = settings_from(SearchSettings, table.labels.get("search"), lattices)
     pairs = zip(map(table.get, names), references, strict=True)
-    tuned = tune_weights(pairs, base.lm_weight, base.word_penalty)
+    tuned = tune_weights(pairs, base.lm_weight, base.word_penalty, near)
     settings, errors = base.reweighted(tuned.lm_weight, tuned.word_penalty), tuned.errors
 
     def decoded() -> list[list[int]]:
@@ -53,8 +58,8 @@ def command(hypotheses: Path | None, if_far: Path | None, lattices: Path, text: 
     if hypotheses:
         lines = (" ".join([name, *(words[word] for word in own)]) for name, own in zip(names, found, strict=True))
         write_lines(hypotheses, lines)
-    if if_far and tuned.is_far_from(base.lm_weight, base.word_penalty):
-        write_lines(if_far, ["Decode with the new weights, and tune again."])
+    if if_far and tuned.is_far:
+        write_lines(if_far, [str(tuned.untuned_errors)])
     save_settings(settings_out, settings)
     print(f"{errors} {tuned.smoothed_errors:.3f}")
     chosen = f"lm_weight {tuned.lm_weight:g}, word_penalty {tuned.word_penalty:g}{', MBR' if settings.mbr else ''}"

@@ -13,6 +13,7 @@ from hmmtk.search.paths import best_links
 # Around the weights that made the lattices: multiples of its language weight, and additions to its penalty.
 WEIGHT_FACTORS = 1.15 ** np.arange(-7, 8)
 PENALTY_STEPS = np.array([-2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4])
+IS_FAR = (np.abs(np.log(WEIGHT_FACTORS)) > np.log(1.6))[:, None] | (np.abs(PENALTY_STEPS) > 2)
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,8 @@ class Tuned:
     errors: int
     words: int
     smoothed_errors: float  # Averaged over nearby weights.
-
-    def is_far_from(self, lm_weight: float, word_penalty: float) -> bool:
-        """Whether lattices made with those weights are likely to lack the best paths under these."""
-        return not 1 / 1.6 < self.lm_weight / lm_weight < 1.6 or abs(self.word_penalty - word_penalty) > 2
+    untuned_errors: int  # Under the weights that made the lattices.
+    is_far: bool  # Whether the lattices are likely to lack the best paths under the new weights.
 
 
 def best_words(lattice: Lattice, lm_weight: float, word_penalty: float) -> list[int]:
@@ -42,7 +41,9 @@ def smoothed(errors: Floats) -> Floats:
     return errors
 
 
-def tune_weights(pairs: Iterable[tuple[Lattice | None, Sequence[int]]], lm_weight: float, word_penalty: float) -> Tuned:
+def tune_weights(
+    pairs: Iterable[tuple[Lattice | None, Sequence[int]]], lm_weight: float, word_penalty: float, near: bool = False
+) -> Tuned:
     """pairs: each utterance's lattice and the numbers of its true words. Ties go to the weights that are given."""
     weights, penalties = np.round(lm_weight * WEIGHT_FACTORS, 2), word_penalty + PENALTY_STEPS
     errors, words = np.zeros((len(weights), len(penalties))), 0
@@ -62,6 +63,14 @@ def tune_weights(pairs: Iterable[tuple[Lattice | None, Sequence[int]]], lm_weigh
                 errors[row, column] += edit_distance(reference, found[found > 0].tolist())
     distance = np.abs(np.log(WEIGHT_FACTORS))[:, None] + np.abs(PENALTY_STEPS) / 2
     steady = smoothed(smoothed(errors))
-    row, column = divmod(int((steady + (0.1 + 0.1 * np.sqrt(steady.min())) * distance).argmin()), len(penalties))
-    chosen = float(weights[row]), float(penalties[column])
-    return Tuned(*chosen, int(errors[row, column]) + unheard, words, float(steady[row, column]) + unheard)
+    cost = steady + (0.1 + 0.1 * np.sqrt(steady.min())) * distance
+    row, column = divmod(int(np.where(IS_FAR & near, np.inf, cost).argmin()), len(penalties))
+    return Tuned(
+        float(weights[row]),
+        float(penalties[column]),
+        int(errors[row, column]) + unheard,
+        words,
+        float(steady[row, column]) + unheard,
+        int(errors.flat[distance.argmin()]) + unheard,
+        bool(IS_FAR[row, column]),
+    )

@@ -20,6 +20,11 @@ decode_and_tune() {
   shift 4
   decode_jobs "$system" "$speech" "$into" --lattices "$into/lattices/JOB.npz" "$@"
   rm -f "$into/far"
-  run_one "$into/log/tune.log" tune-weights --hypotheses "$into/hyp.txt" --if-far "$into/far" \
-    "$into/lattices" "$data/text" "$into/decode.yaml" >"$into/errors"
+  tune_lattices "$data" "$into" --if-far "$into/far"
+}
+
+# tune_lattices DATA_DIR OUT_DIR [OPTION...]: the second half of that.
+tune_lattices() {
+  run_one "$2/log/tune.log" tune-weights --hypotheses "$2/hyp.txt" "${@:3}" \
+    "$2/lattices" "$1/text" "$2/decode.yaml" >"$2/errors"
 }

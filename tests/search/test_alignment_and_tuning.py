@@ -42,7 +42,8 @@ def test_tuning_finds_the_only_weights_that_make_no_error():
     pairs = [(two_way_lattice(-11, 1), [1]), (two_way_lattice(22, -1), [1])] * 20 + [(None, [1, 2])]
     tuned = tune_weights(pairs, lm_weight=9.0, word_penalty=0.0)
     assert 11 < tuned.lm_weight < 22 and (tuned.errors, tuned.words) == (2, 42)
-    assert tuned.is_far_from(6.0, 0.0) and tuned.is_far_from(12.0, 3.0) and not tuned.is_far_from(12.0, 0.0)
+    far, near = (tune_weights(pairs, 5.0, 0.0, near) for near in (False, True))
+    assert (far.is_far, far.errors, far.untuned_errors) == (True, 2, 22) and (near.is_far, near.errors) == (False, 22)
     assert best_words(pairs[0][0], 9.0, 0.0) == [2]
 
 
