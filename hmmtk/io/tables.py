@@ -5,6 +5,7 @@ end to end, a chunk of records at a time.
 """
 
 import dataclasses
+import os
 import threading
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -64,7 +65,7 @@ class Table(Generic[Record]):
         self.kind = kind
         self._fields = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
         self._places: dict[str, tuple[Path, int, int]] = {}
-        self._archives: dict[Path, Archive] = {}
+        self._archives: dict[tuple[Path, int], Archive] = {}
         self._chunks: dict[tuple[Path, int], list[tuple[np.ndarray, list[int]]]] = {}
         self._lock = threading.Lock()
         self.labels: dict[str, Any] = {}
@@ -106,9 +107,10 @@ class Table(Generic[Record]):
     def _chunk(self, path: Path, chunk: int) -> list[tuple[np.ndarray, list[int]]]:
         with self._lock:
             if (path, chunk) not in self._chunks:
-                if path not in self._archives:
-                    self._archives = {path: Archive(path)}
-                archive = self._archives[path]
+                key = path, os.getpid()  # A forked worker must not share its parent's place in the file.
+                if key not in self._archives:
+                    self._archives = {key: Archive(path)}
+                archive = self._archives[key]
                 sizes = archive.array(f"{chunk}.sizes")
                 require(sizes.min() >= 0, "sizes")
                 arrays = [archive.array(f"{chunk}.{field}") for field in self._fields]

@@ -9,7 +9,7 @@ import numpy as np
 from hmmtk import log
 from hmmtk.models.model import Model
 from hmmtk.models.scores import Shares
-from hmmtk.parallel import ordered_map
+from hmmtk.parallel import map_shares
 from hmmtk.train.criteria import Judge, Side
 from hmmtk.train.examples import TrainingSet
 from hmmtk.train.extras import SHARE_FLOOR, Accumulator, Evidence
@@ -62,11 +62,11 @@ def accumulate(
     make_extras: Sequence[Callable[[], Accumulator]] = (),
     threads: int = 1,
 ) -> Statistics:
-    """Each thread has every nth utterance and its own sums, so the result does not depend on timing."""
+    """Each worker has every nth utterance and its own sums, so the result does not depend on timing."""
     threads = max(1, min(threads, len(names)))
 
     def share(thread: int) -> Statistics:
         extras = [make() for make in make_extras]
         return _accumulate_share(training, names[thread::threads], make_judge(), extras, thread == 0)
 
-    return functools.reduce(add_records, ordered_map(share, range(threads), threads))
+    return functools.reduce(add_records, map_shares(share, threads))
