@@ -30,7 +30,7 @@ def compose(outer: Floats, inner: Floats) -> Floats:
     return outer @ np.vstack([inner, np.eye(inner.shape[1])[-1]])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Projection:
     """Splices the leading columns of neighbouring frames and maps them: LDA, with MLLT folded in."""
 
@@ -54,7 +54,7 @@ class Projection:
         require_finite(self.matrix, (None, self.columns * (2 * self.context + 1) + 1), "a projection")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SpeakerTransforms:
     """An affine map of the features for each speaker (CMLLR)."""
 

@@ -12,7 +12,7 @@ from hmmtk.kernels import cepstra as kernels
 VARIANCE_FLOOR = 1e-2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Normaliser:
     mean: Floats  # (cepstra,) float32
     scale: Floats  # (cepstra,) float32; multiplies the deltas too

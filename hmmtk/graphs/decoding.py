@@ -15,7 +15,7 @@ from hmmtk.io.records import load_record, require, require_within
 from hmmtk.models.model import Model
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DecodingGraph:
     structure: str  # Model.structure
     words: tuple[str, ...]

@@ -17,7 +17,7 @@ IntsLike = Ints | Sequence[int]
 FloatsLike = Floats | Sequence[float]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Graph:
     """Flat arrays of arcs, sorted by source, then emitting before null, then by word. Node 0 is the start.
 

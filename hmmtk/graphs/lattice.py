@@ -12,7 +12,7 @@ from hmmtk.io.records import require, require_array, require_within
 MAX_EMISSIONS = 2**27  # Frames, summed over a lattice's arcs.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lattice:
     """Node 0 is the start and the last node the end. The arcs into a node precede the arcs out of it.
 

@@ -18,7 +18,7 @@ MIN_RATE, MAX_RATE = 1000, 768000
 MAX_CHANNELS = 256
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Audio:
     samples: Floats  # (samples,), or (samples, channels) from read_channels
     rate: int

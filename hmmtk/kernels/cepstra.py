@@ -13,7 +13,7 @@ COMPLEX = 2 * LANES  # A vector of real parts, then one of imaginary parts.
 FILTER_BLOCK = 128  # frames
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CepstralTables:
     shift: int  # samples
     preemphasis: float

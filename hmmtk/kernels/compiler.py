@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import functools
 import itertools
+import os
 import types
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,7 +16,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from hmmtk.kernels.linker import ENTRY_SYMBOL, target_machine
+from hmmtk.kernels.linker import target_machine
 from hmmtk.kernels.runtime import Kernel, field_types
 from hmmtk.kernels.simd_llvm import INTRINSICS
 
@@ -119,9 +120,17 @@ def object_code(kernel: Kernel) -> bytes:
             builder.ret_void()
     traps.triple, traps.data_layout = module.triple, module.data_layout
     module.link_in(llvm.parse_assembly(str(traps)))
-    module.get_function(compiled.native_name).name = ENTRY_SYMBOL
-    needed = [f.name for f in (*module.functions, *module.global_variables) if f.is_declaration]
-    symbols = " ".join(name for name in needed if not name.startswith("llvm."))
+    # All kernels are linked into one namespace, so each shows one symbol, and that is its own.
+    entry, needed = f"hmmtk_{os.urandom(8).hex()}", []
+    module.get_function(compiled.native_name).name = entry
+    for value in (*module.functions, *module.global_variables):
+        if value.name == entry or value.name.startswith("llvm."):
+            continue
+        if value.is_declaration:
+            needed.append(value.name)
+        else:
+            value.linkage = "internal"
+    symbols = " ".join([entry, *needed])
     return symbols.encode() + b"\n" + target_machine().emit_object(module)
 
 

@@ -6,9 +6,6 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-ENTRY_SYMBOL = "hmmtk_kernel"
-_engines: list[Any] = []  # An engine owns its code.
-
 
 def _features() -> str:
     try:
@@ -35,13 +32,19 @@ def _c_library() -> ctypes.CDLL:
     return ctypes.CDLL(None)
 
 
+@functools.cache
+def _engine() -> Any:
+    """It owns all the code. Making one for each kernel would cost a millisecond each."""
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+
+
 def link(code: bytes) -> int:
-    """code: a line of the symbols that it needs, then an object file. Returns 0 if a symbol is missing."""
+    """code: a line of its entry's symbol and those that it needs, then an object file. Returns 0 if one is missing."""
     symbols, _, object_file = code.partition(b"\n")
-    if not all(hasattr(_c_library(), symbol) for symbol in symbols.decode().split()):
+    entry, *needed = symbols.decode().split()
+    if not all(hasattr(_c_library(), symbol) for symbol in needed):
         return 0
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine = _engine()
     engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
     engine.finalize_object()
-    _engines.append(engine)
-    return engine.get_function_address(ENTRY_SYMBOL)
+    return engine.get_function_address(entry)

@@ -18,7 +18,7 @@ LOWEST = -1e30
 FAINTEST = -60.0  # Log density relative to a pool's best. Times any weight, it is still a normal float32.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mixtures:
     """A model's distributions. With no streams, the features are themselves the scores, a column a distribution."""
 
@@ -35,7 +35,7 @@ class Mixtures:
     clusters_kept: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scorer:
     """One thread's scores for one run of frames."""
 

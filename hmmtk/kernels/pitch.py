@@ -14,7 +14,7 @@ MEMORY = 300  # Frames of the running mean of the energy.
 FRAMES, MEAN_ENERGY = 0, 1  # Elements of Tracker.running.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tracker:
     periods: F32  # (periods,) in samples, evenly spaced in their logs
     preference: F32  # (periods,) multiplies the correlation, so that a period beats its multiples

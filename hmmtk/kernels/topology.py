@@ -9,7 +9,7 @@ from hmmtk.kernels.runtime import F32, I32, kernel
 SOUND, NULL_CYCLE, MALFORMED = 0, 1, 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class IndexedGraph:
     """A graph as the trellis reads it. hmmtk.graphs.graph.Graph describes the first seven arrays."""
 

@@ -21,7 +21,7 @@ BEAM_SLACK = 0.5  # How far past the beam that the cap on tokens implies the nex
 MAX_BACKOFFS = 64
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rules:
     transition_scores: F64  # Scaled like the acoustics. The last is 0, for arcs with no transition.
     acoustic_scale: float
@@ -32,7 +32,7 @@ class Rules:
     links: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Workspace:
     node: I32  # (room for tokens,), as are the next eight
     history: I32

@@ -19,7 +19,7 @@ from hmmtk.models.topology import Topology
 from hmmtk.models.tree import POSITIONS, Tree
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Model:
     """Features pass through the front end, the projection, the speaker's transform and then `transforms`."""
 

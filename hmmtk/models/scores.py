@@ -8,14 +8,16 @@ import numpy as np
 from hmmtk.arrays import Floats, Ints, offsets_of
 from hmmtk.io.records import require, require_array, require_finite, require_within
 from hmmtk.kernels import mixtures
+from hmmtk.kernels.cells import number_cells
 from hmmtk.kernels.mixtures import Mixtures, Scorer
 from hmmtk.kernels.simd import LANES
 from hmmtk.models.stream import Stream, one_pool
 
+MOST_DISTRIBUTIONS = 2**24
 KIND_CODES = {"discrete": mixtures.DISCRETE, "diagonal": mixtures.DIAGONAL, "full": mixtures.FULL}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class GaussianSelection:
     """Clusters of a diagonal stream's Gaussians. Only those in a frame's `kept` nearest clusters are scored."""
 
@@ -32,7 +34,7 @@ class GaussianSelection:
         require(0 < self.kept <= len(self.means) and self.variances.min() > 1e-30, "Gaussian selection")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Occupancy:
     """Weights of cells, which are (frame, distribution) pairs. Each cell is listed once, in the order of `cells`."""
 
@@ -41,7 +43,7 @@ class Occupancy:
     weights: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shares:
     """An occupancy divided among one stream's components."""
 
@@ -54,10 +56,15 @@ class Shares:
 
 def cells(frames: Ints, distributions: Ints) -> tuple[Ints, Ints, Ints]:
     """The distinct pairs' frames and distributions, in the order that scores fastest, and each pair's cell."""
-    wide = frames.astype(np.int64)
-    keys, inverse = np.unique((wide // LANES << 32 | distributions) * LANES + wide % LANES, return_inverse=True)
-    pairs = keys // LANES
-    return ((pairs >> 32) * LANES + keys % LANES).astype(np.int32), (pairs & 0xFFFFFFFF).astype(np.int32), inverse
+    frames, distributions = np.ascontiguousarray(frames, np.int32), np.ascontiguousarray(distributions, np.int32)
+    require(len(frames) == len(distributions), "sizes of cells")
+    # Seen as unsigned, a negative number is the largest.
+    last_frame, last = (int(values.view(np.uint32).max(initial=0)) for values in (frames, distributions))
+    require(last_frame < 2**31 and last < MOST_DISTRIBUTIONS, "frames or distributions out of range")
+    ends, row = np.zeros(last_frame // LANES + 2, np.int32), np.zeros(last + 1, np.int32)
+    table, work = np.empty((min(last + 1, len(frames)) + 1, LANES + 1), np.int32), np.empty((4, len(frames)), np.int32)
+    count = number_cells(frames, distributions, ends, row, table, work)
+    return work[0, :count], work[1, :count], work[2].astype(np.intp)
 
 
 def _parameters(stream: Stream) -> Floats:

@@ -16,7 +16,7 @@ from hmmtk.arrays import Floats, Ints, expand_ranges, offsets_of
 from hmmtk.io.records import require, require_array, require_finite, require_within
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stream:
     """The distributions of one run of feature columns."""
 

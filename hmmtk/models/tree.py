@@ -12,7 +12,7 @@ POSITIONS = 4
 MAX_CONTEXT = 4  # Units on either side.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tree:
     """Node k is the root of output k. A context is a row: `left` units, the unit, `right` units, its word position.
 

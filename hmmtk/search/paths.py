@@ -30,7 +30,7 @@ def best_links(source: Ints, destination: Ints, score: Floats, nodes: int) -> In
     return path[trellis.viterbi_links(source, destination, score, np.empty(nodes), way_in, path) :]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Paths:
     """Scored links in topological order, from node 0 to the last node, and the cells that they emit."""
 

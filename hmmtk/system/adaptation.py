@@ -98,7 +98,7 @@ def stored_features(model: Model, feats_dir: Path, settings: AdaptationSettings)
     return features
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class AdaptedSpeech:
     """Features, and what is known of their speakers."""
 

@@ -15,7 +15,7 @@ from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Example:
     name: str
     speaker: str
@@ -25,7 +25,7 @@ class Example:
     graph: Graph
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TrainingSet:
     model: Model
     features: FeatureSet

@@ -3,6 +3,7 @@
 The scoring, trellis and transform kernels meet their twins through their public classes, in the tests listed below.
 """
 
+import itertools
 import os
 import subprocess
 import sys
@@ -11,9 +12,12 @@ import numpy as np
 import pytest
 from helpers import random_graph
 
+from hmmtk.errors import DamagedRecord
 from hmmtk.graphs.graph import make_graph, word_graph
 from hmmtk.graphs.optimise import push_weights
 from hmmtk.kernels import mixtures
+from hmmtk.kernels.simd import LANES
+from hmmtk.models.scores import cells
 
 TWIN_TESTS = [
     "tests/kernels/test_kernel_twins.py",
@@ -68,3 +72,20 @@ def test_the_same_tests_pass_under_numba_with_bounds_checks(root):
         command, cwd=root, env=os.environ | {"HMMTK_KERNELS": "njit"}, capture_output=True, text=True
     )
     assert result.returncode == 0, result.stdout[-3000:]
+
+
+@pytest.mark.parametrize("pairs", [0, 1, 40, 3000])
+def test_cells_are_the_distinct_pairs_with_each_blocks_distributions_together(pairs):
+    given = np.random.default_rng(pairs).integers(0, [[70], [25]], (2, pairs))
+    frames, distributions, cell = cells(*given)
+    found = np.stack([frames, distributions])
+    assert np.array_equal(found[:, cell], given)
+    assert len(frames) == np.unique(given, axis=1).shape[1]
+    runs = [key for key, _ in itertools.groupby(zip(frames // LANES, distributions, strict=True))]
+    assert len(runs) == len(set(runs)) and np.all(np.diff(frames // LANES) >= 0)
+
+
+@pytest.mark.parametrize("frame, distribution", [(-1, 0), (0, -1), (0, 2**30)])
+def test_cells_out_of_range_never_reach_the_kernel(frame, distribution):
+    with pytest.raises(DamagedRecord):
+        cells(np.array([frame]), np.array([distribution]))
