@@ -1,6 +1,7 @@
 """The compiler's first stage: words become phones, with alternative pronunciations and optional silence."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,9 @@ from hmmtk.io.lexicon import Lexicon
 from hmmtk.models.model import Model
 from hmmtk.models.topology import SILENCE
 from hmmtk.models.tree import FINAL, INITIAL, POSITIONS
+
+# The most that a word pays for sounding like earlier ones. It breaks their ties, which rounding otherwise would.
+HOMOPHONE_COST = 0.02
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ def make_vocabulary(model: Model, lexicon: Lexicon, words: Sequence[str] | None 
     words = words or (SILENCE, *sorted(word for word in lexicon.entries if word != SILENCE))
     unit_numbers = {unit: number * POSITIONS for number, unit in enumerate(model.topology.units)}
     counts, weights, lengths, phones = [0], [], [], []
+    seen = Counter[tuple[str, ...]]()
     for word in words[1:]:
         counts.append(len(lexicon.entries[word]))
         for pronunciation in lexicon.entries[word]:
@@ -50,7 +55,8 @@ def make_vocabulary(model: Model, lexicon: Lexicon, words: Sequence[str] | None 
                     f"lexicon, word {word}: the model has no unit {unit}; spell the word with the model's units "
                     "(show-info lists them), or train with this lexicon"
                 ) from None
-            weights.append(math.log(max(pronunciation.probability, 1e-30)))
+            seen[units] += 1
+            weights.append(math.log(max(pronunciation.probability, 1e-30)) - HOMOPHONE_COST * (1 - 1 / seen[units]))
             lengths.append(len(units))
     first_phone, labels = offsets_of(np.array(lengths, int)), np.array(phones, np.int64)
     if model.tree.asks_position:

@@ -63,6 +63,20 @@ def test_two_passes_find_the_path_that_the_fine_models_find_alone(tiny_corpus, t
         assert n_best(twos[name], 1, 10)[0].score == pytest.approx(n_best(ones[name], 1, 10)[0].score, abs=1e-2)
 
 
+@pytest.mark.parametrize("options", [(), ("--mbr",), ("--fine-model",), ("--block-seconds", 1, "--fine-model")])
+def test_the_first_of_equal_homophones_always_wins(tiny_corpus, tiny_mono, tiny_tri, tmp_path, options):
+    system, feats = shutil.copytree(tiny_mono, tmp_path / "system"), tiny_corpus.feats("test")
+    lines = (system / "lexicon.txt").read_text().splitlines()
+    twins = [line.replace(line.split()[0], line.split()[0] + ending, 1) for line in lines for ending in ("2", "3")]
+    (system / "lexicon.txt").write_text("\n".join(twins + lines))
+    (system / "graph.npz").unlink(missing_ok=True)
+    (tmp_path / "text").write_text("".join(f"{n} {line.split()[0]}\n" for n, line in enumerate(twins + lines)))
+    run_ok("lm-train", "--order", 1, tmp_path / "text", system / "lm.arpa")
+    fine = [tiny_tri / "model.npz"] if "--fine-model" in options else []
+    heard = run_ok("decode", *options, *fine, system, feats).stdout
+    assert {word for line in heard.splitlines() for word in line.split()[1:]} == set(LEXICON)
+
+
 @pytest.mark.parametrize("blocks", [0, 1])
 def test_an_adaptive_second_pass(tiny_corpus, tiny_mono, tiny_sat, blocks):
     options = "--fine-model", tiny_sat / "model.npz", "--block-seconds", blocks
