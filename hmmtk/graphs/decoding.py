@@ -4,13 +4,14 @@ The n-grams are not compiled into the graph, so its size depends on the lexicon 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from hmmtk import log
 from hmmtk.errors import InputError
-from hmmtk.graphs.graph import Graph, word_loop
+from hmmtk.graphs.graph import Graph, with_word_histories, word_loop
 from hmmtk.io.records import load_record, require, require_within
 from hmmtk.models.model import Model
 
@@ -25,6 +26,15 @@ class DecodingGraph:
     def check(self) -> None:
         require_within(self.graph.word, -1, len(self.words), "words")
         require(self.graph.arc_count and not self.graph.has_null_cycle, "no arcs, or a cycle of null arcs")
+
+    @cached_property
+    def lattice_language(self) -> Graph:
+        """The language model, with a history for each word if it has none.
+
+        The search then keeps a word's best few predecessors, not only the best, without which word lattices are thin.
+        """
+        language = self.language or word_loop(np.arange(1, len(self.words)))
+        return with_word_histories(language) if language.node_count == 1 else language
 
 
 def load_decoding_graph(path: Path, model: Model) -> DecodingGraph:

@@ -106,6 +106,18 @@ def word_loop(words: IntsLike) -> Graph:
     return word_graph(zeros, zeros, words, zeros, [0.0])
 
 
+def with_word_histories(loop: Graph) -> Graph:
+    """A language model of one node, with the same scores but a node for each word, which backs off to that one."""
+    histories, zeros = np.arange(1, loop.arc_count + 1), np.zeros(loop.arc_count)
+    return word_graph(
+        np.concatenate([zeros, histories]),
+        np.concatenate([histories, zeros]),
+        np.concatenate([loop.word, zeros + NONE]),
+        np.concatenate([loop.weight, zeros]),
+        np.repeat(loop.final, loop.arc_count + 1),
+    )
+
+
 def union(graphs: Sequence[Graph]) -> Graph:
     """The paths of any of the graphs, at no extra cost."""
     starts = 1 + np.cumsum([0] + [graph.node_count for graph in graphs[:-1]])

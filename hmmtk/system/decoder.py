@@ -47,7 +47,8 @@ class Decoder:
         if not hasattr(self._own, "trellis"):
             self._own.trellis = Trellis()
         trellis, decoding = self._own.trellis, self.decoding_for(name)
-        rules = self.model.transition_scores, settings or self.settings, links, decoding.language
+        language = decoding.lattice_language if links == WORD_LINKS else decoding.language
+        rules = self.model.transition_scores, settings or self.settings, links, language
         complete = trellis.search(decoding.graph, scores, *rules)
         if not complete and not trellis.finish(anywhere=True):
             return Recognition(name, (), False)

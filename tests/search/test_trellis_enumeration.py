@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from helpers import all_paths, random_graph
 
+from hmmtk.graphs.decoding import DecodingGraph
 from hmmtk.graphs.graph import make_graph, word_graph
 from hmmtk.kernels.trellis import ALL_LINKS, NO_LINKS, WORD_LINKS
 from hmmtk.models.scores import FrameScores
+from hmmtk.search.nbest import n_best
 from hmmtk.search.paths import best_links, lattice_paths, link_posteriors
 from hmmtk.search.trellis import SearchSettings, Trellis
 from hmmtk.search.tuning import best_words
@@ -255,3 +257,24 @@ def test_ten_minutes_do_not_underflow():
         steps /= scales
     assert total == pytest.approx(expected + np.log(steps[0, 0].sum()), rel=1e-9)
     np.testing.assert_allclose(dense(paths.occupancy(posteriors), table.shape).sum(1), 1, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_word_histories_enrich_a_unigrams_lattice_and_change_no_score(seed):
+    rng = np.random.default_rng(seed)
+    graph, words, zeros = word_loop_of_states(rng), np.arange(1, WORDS + 1), np.zeros(WORDS)
+    unigram = word_graph(zeros, zeros, words, rng.normal(-1, 0.5, WORDS), [-0.7])
+    table, transitions = rng.normal(-2, 2, (40, 3)).astype(np.float32), np.append(rng.normal(-1, 1, 4), 0)
+    decoding = DecodingGraph("", ("<sil>", "a", "b", "c"), graph, unigram)
+    thin, rich = (
+        Problem(graph, table, transitions, language, [], None).search(WORD_LINKS)
+        for language in (unigram, decoding.lattice_language)
+    )
+    assert rich.best_path().words.tolist() == thin.best_path().words.tolist()
+    assert rich.best_path().total == pytest.approx(thin.best_path().total, abs=1e-4)
+    exact = Problem(graph, table, transitions, unigram, [], None).search(ALL_LINKS)
+    in_thin, in_rich, truth = (
+        {each.words for each in n_best(trellis.lattice(8.0), 30, EXACT.lm_weight, EXACT.word_penalty)}
+        for trellis in (thin, rich, exact)
+    )
+    assert len(in_rich & truth) > len(in_thin & truth)
