@@ -9,6 +9,7 @@ from hmmtk.models.stream import Stream
 from hmmtk.train.update import diagonals, outer, rows
 
 SPLIT_DISTANCE = 0.2  # Standard deviations.
+MOST_GAUSSIANS = 200_000  # By default. Every job's statistics are as large as the model.
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class MixingSettings:
 
 def gaussians_for(frames: float) -> float:
     """About 700 for ten minutes of speech, 4,000 for an hour and 35,000 for ten hours."""
-    return min(frames / 85, 0.9 * frames**0.7)
+    return min(frames / 85, 0.9 * frames**0.7, MOST_GAUSSIANS)
 
 
 def allocation(counts: Floats, total: float, settings: MixingSettings) -> Ints:

@@ -14,6 +14,7 @@ from hmmtk.models.tree import FINAL, INITIAL, POSITIONS, Tree
 from hmmtk.train.contexts import ContextStatistics
 
 VARIANCE_FLOOR = 0.02  # As a share of the variance of all the data.
+MOST_LEAVES = 10_000  # By default.
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class TreeSettings:
 
 def leaves_for(frames: float) -> float:
     """About 100 for ten minutes of speech, 550 for an hour and 3,500 for ten hours."""
-    return min(frames / 650, 0.75 * frames**0.56)
+    return min(frames / 650, 0.75 * frames**0.56, MOST_LEAVES)
 
 
 def gaussians_of(moments: Floats, floor: Floats) -> tuple[Floats, Floats]:

@@ -10,8 +10,8 @@ from helpers import random_model, random_stream
 from hmmtk.features.store import open_features
 from hmmtk.models.model import load_model
 from hmmtk.train.contexts import ContextStatistics
-from hmmtk.train.mixing import MixingSettings, allocation, merged, resized, split
-from hmmtk.train.tree_building import TreeSettings, build_tree
+from hmmtk.train.mixing import MixingSettings, allocation, gaussians_for, merged, resized, split
+from hmmtk.train.tree_building import TreeSettings, build_tree, leaves_for
 
 TREE = TreeSettings(leaves=100, min_frames=20.0, min_gain=20.0, word_position=True)
 MIXING = MixingSettings(gaussians=60, growth=2.0, power=0.5, frames_per_gaussian=20.0, merge_count=5.0)
@@ -102,3 +102,11 @@ def test_mixtures_reach_their_size_and_stay_there():
         stream = resized(stream, 1000 * stream.weights, 6000, MIXING)
         sizes.append(len(stream.means))
     assert sizes == [12, 24, 48, 60, 60, 60, 60]
+
+
+@pytest.mark.parametrize(
+    ("hours", "leaves", "gaussians"), [(1 / 6, 92, 706), (1, 554, 4235), (10, 3520, 35000), (1000, 10_000, 200_000)]
+)
+def test_default_sizes_follow_the_speech_up_to_a_limit(hours, leaves, gaussians):
+    frames = hours * 360_000
+    assert (leaves_for(frames), gaussians_for(frames)) == pytest.approx((leaves, gaussians), rel=0.01)
