@@ -1,16 +1,19 @@
 """Messages and progress bars, all on standard error."""
 
 import sys
+import threading
 from collections.abc import Iterable
 from typing import TypeVar
 
 Item = TypeVar("Item")
 
 program = "hmmtk"
+_writing = threading.Lock()  # Text streams may mix or lose what two threads write at once.
 
 
 def info(message: str) -> None:
-    print(f"{program}: {message}", file=sys.stderr, flush=True)
+    with _writing:
+        print(f"{program}: {message}", file=sys.stderr, flush=True)
 
 
 def warn(message: str) -> None:

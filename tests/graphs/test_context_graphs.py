@@ -13,7 +13,7 @@ from hmmtk.errors import InputError
 from hmmtk.graphs.compile import compile_graphs, require_no_null_cycle
 from hmmtk.graphs.graph import word_graph, word_loop, word_sequence
 from hmmtk.graphs.optimise import push_weights
-from hmmtk.graphs.pronounce import make_vocabulary
+from hmmtk.graphs.pronounce import HOMOPHONE_COST, make_vocabulary
 from hmmtk.io.lexicon import Lexicon, Pronunciation
 from hmmtk.models.topology_spec import TopologySpec
 from hmmtk.models.tree import FINAL, INITIAL, POSITIONS, Tree
@@ -81,7 +81,7 @@ def spellings(model, words):
             units = enumerate(map(model.topology.units.index, way))
             slots[-2].append(
                 (
-                    chance,
+                    chance * math.exp(-HOMOPHONE_COST / 2 * (word == "eh")),  # The second word of its sound.
                     [(u, INITIAL * (at == 0) + FINAL * (at == last), word if at == last else None) for at, u in units],
                 )
             )
