@@ -31,6 +31,7 @@ class OnlineFeatures:
         self._cepstra = np.empty((0, front_end.coefficients), np.float32)
         self._done = 0  # leading rows of _cepstra that are only context for deltas
         self._running: Floats | None = None  # (3, cepstra) weight, mean, variance
+        self._recent = np.zeros(2)  # the level's mean and variance, which tell a long pause
 
     def accept(self, samples: Floats) -> Floats:
         """(frames, dims) The vectors that these mono samples, on the scale of 16-bit integers, complete."""
@@ -54,7 +55,7 @@ class OnlineFeatures:
         if front_end.normalise != "none":
             columns = feature_columns(front_end.coefficients, front_end.delta_order, front_end.streams)
             floor = VARIANCE_FLOOR if front_end.normalise_variance else 0.0
-            kernels.normalise_running(features, columns, MEMORY_FRAMES, floor, running)
+            kernels.normalise_running(features, columns, MEMORY_FRAMES, floor, running, self._recent)
         self._done = min(context, end)
         self._cepstra = cepstra[end - self._done :].copy()
         return features
@@ -65,7 +66,8 @@ class OnlineFeatures:
             guessing = self._prior_mean is None or self.front_end.normalise_variance
             if guessing and self.front_end.normalise != "none" and len(self._cepstra) < WARM_UP_FRAMES and not last:
                 return None
-            first = self._cepstra[:WARM_UP_FRAMES].astype(np.float64)
+            first = self._cepstra[: WARM_UP_FRAMES if guessing else 1].astype(np.float64)
             mean = first.mean(axis=0) if self._prior_mean is None else self._prior_mean
             self._running = np.stack([np.full(len(mean), WARM_UP_FRAMES), mean, ((first - mean) ** 2).mean(axis=0)])
+            self._recent[:] = self._running[1:, 0]
         return self._running

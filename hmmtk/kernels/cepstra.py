@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmtk.kernels.runtime import F32, F32_2D, F64_2D, I32, I32_2D, kernel
+from hmmtk.kernels.runtime import F32, F32_2D, F64, F64_2D, I32, I32_2D, kernel
 from hmmtk.kernels.simd import LANES, load, log, maximum, multiply_add, splat, splat_at, store
 
 NO_ENERGY, RAW_ENERGY, WINDOWED_ENERGY = 0, 1, 2
 ENERGY_FLOOR = 2.0**-23
 COMPLEX = 2 * LANES  # A vector of real parts, then one of imaginary parts.
 FILTER_BLOCK = 128  # frames
+RECENT_FRAMES = 30  # The memory of the level that tells a long pause.
+PAUSE_VARIANCE = 0.05  # That level's variance in a long pause is under this share of the usual one.
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,18 +197,27 @@ def filter_cepstra(
 
 
 @kernel
-def normalise_running(features: F32_2D, columns: I32_2D, memory: int, variance_floor: float, running: F64_2D) -> None:
+def normalise_running(
+    features: F32_2D, columns: I32_2D, memory: int, variance_floor: float, running: F64_2D, recent: F64
+) -> None:
     """Subtract a running mean in place and, if there is a variance floor, divide by the running deviation.
 
     columns: (orders, coefficients). running: (3, coefficients) float64 weight, mean and variance, updated.
+    recent: (2,) the first coefficient's mean and variance over the last moments, updated. While that level is much
+    steadier than usual, nobody is speaking, and `running` is left as it is.
     """
     for frame in range(len(features)):
+        change = features[frame, columns[0, 0]] - recent[0]
+        recent[0] += change / RECENT_FRAMES
+        recent[1] += (change * change - recent[1]) / RECENT_FRAMES
+        is_pause = recent[1] < PAUSE_VARIANCE * running[2, 0]
         for index in range(columns.shape[1]):
             value = features[frame, columns[0, index]]
-            running[0, index] = weight = min(running[0, index] + 1, memory)
-            surprise = value - running[1, index]
-            running[1, index] += surprise / weight
-            running[2, index] += (surprise * (value - running[1, index]) - running[2, index]) / weight
+            if not is_pause:
+                running[0, index] = weight = min(running[0, index] + 1, memory)
+                surprise = value - running[1, index]
+                running[1, index] += surprise / weight
+                running[2, index] += (surprise * (value - running[1, index]) - running[2, index]) / weight
             features[frame, columns[0, index]] = value - running[1, index]
             if variance_floor > 0:
                 for order in range(len(columns)):

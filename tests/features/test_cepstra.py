@@ -156,12 +156,24 @@ def test_streaming_approaches_whole_utterance_features():
         assert (np.abs(found - expected)[-100:] < 0.15 * expected.std(axis=0)).all()
 
 
+def syllables(count):
+    """A gain that is loud and soft by turns, five times a second."""
+    return np.where(np.arange(count) // 1600 % 2, 0.1, 1)
+
+
 def test_the_running_mean_forgets_an_earlier_level(monkeypatch):
     monkeypatch.setattr(online, "MEMORY_FRAMES", 100)
     samples = np.random.default_rng(0).normal(size=160000) * np.repeat([30, 3000], 80000)
-    energy = streamed(samples, 16000, DEFAULT, [])[:, 0]
-    assert energy[505] > 30
-    assert abs(energy[-50:].mean()) < 1
+    energy = streamed(samples * syllables(160000), 16000, DEFAULT, [])[:, 0]
+    assert energy[502:522].mean() > 30
+    assert abs(energy[-60:].mean()) < 1
+
+
+def test_a_long_pause_leaves_the_running_mean_alone():
+    rng = np.random.default_rng(0)
+    speech, pause = rng.normal(0, 3000, 320000) * syllables(320000), rng.normal(0, 30, 960000)
+    energy = streamed(np.concatenate([speech, pause, speech]), 16000, DEFAULT, [])[:, 0]
+    assert abs(energy[-1980:-1780].mean()) < 0.3 * energy[:2000].std()
 
 
 def test_the_rate_is_what_nine_recordings_in_ten_reach():
