@@ -110,7 +110,7 @@ def test_utterances_too_short_for_their_words_are_skipped_unless_many_are(
     short, tiny = write_wav(tmp_path / "short.wav", samples), write_wav(tmp_path / "tiny.wav", samples[:50])
     data = data_with(tiny_corpus, tmp_path / "data", short=(short, ["kima"] * 9), tiny=(tiny, ["ma"]))
     inputs, stats = prepare(tiny_mono / "model.npz", tiny_corpus.lexicon, data), tmp_path / "stats.npz"
-    log = run_ok("acc-stats", *inputs, stats).stderr
+    log = run_ok("acc-stats", "--threads", 1, *inputs, stats).stderr  # Forked workers write past the capture.
     assert "utterance short" in log and "utterance tiny" in log
     assert (load_statistics([stats]).utterances, load_statistics([stats]).skipped) == (8, 2)
     run_ok("est-ml", "--most-skipped", 0.25, inputs[0], stats, tmp_path / "model.npz")
