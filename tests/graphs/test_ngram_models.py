@@ -199,7 +199,7 @@ def test_a_model_in_one_case_serves_a_lexicon_in_the_other(tmp_path):
     "saved",
     [
         SMALL.replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(SMALL.encode()),
+        gzip.compress(SMALL.encode(), mtime=0),
         SMALL.replace("É", "E\u0301", 1),
         SMALL.upper().replace(" ", "\t"),
         SMALL.replace("ngram 2=2", "ngram 2 = 2\nngram 3=0"),

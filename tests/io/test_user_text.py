@@ -20,7 +20,7 @@ SAVED_AS = {
     "unmarked utf-16-le": CLEAN.encode("utf-16-le"),
     "unmarked utf-16-be": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
-    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "gzip": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
     "crlf": CLEAN.replace("\n", "\r\n").encode(),
     "cr": CLEAN.replace("\n", "\r").encode(),
     "tabs": CLEAN.replace(" ", "\t").encode(),
@@ -57,11 +57,11 @@ def test_a_code_page_is_never_guessed_but_can_be_stated(tmp_path, monkeypatch):
     ("content", "message"),
     [
         (b"a x\n\na y\n", "line 3: duplicate id 'a'"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (b"RIFF\xff\x00\x00\x00WAVEfmt \x10\x00\x00\x00", "not plain text"),
         (b"a one\x00two\n", "not plain text"),
         (CLEAN.encode("utf-16")[:-1], "damaged UTF-16"),
-        (gzip.compress(b"a" * 5000), "limit"),
+        (gzip.compress(b"a" * 5000, mtime=0), "limit"),
     ],
 )
 def test_bad_text_is_named(tmp_path, monkeypatch, content, message):
