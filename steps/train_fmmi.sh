@@ -54,9 +54,10 @@ fmmi_pass() {
   estimate "$1" est-fmmi --update "$update" --history "$history" --curve "$out/training.tsv" ${est[@]+"${est[@]}"}
   $indirect || return 0
   accumulate "$1.ml" ${aligned[@]+"${aligned[@]}"}
-  estimate "$1.ml" est-ml
+  estimate "$1.ml" est-ml --variance-pull "$variance_pull"
 }
 
+fit_to_corpus
 inherit_tuned "$from"
 rm -rf "$history" "$stats.earlier"
 train_discriminatively "$passes" fmmi_pass

@@ -47,12 +47,13 @@ joint_pass() {
     LC_ALL=C awk -v batches="$batches" -v batch="$batch" 'NR % batches == batch % batches { print $1 }' \
       "$feats/feats.scp" >"$out/batch"
     accumulate "$name" "${competing[@]}" --also gdft --utterances "$out/batch" ${acc[@]+"${acc[@]}"}
-    run_one "$out/log/gaussians.$name.log" est-gbw --method rebw --m-steps "$m_steps" \
+    run_one "$out/log/gaussians.$name.log" est-gbw --method rebw --m-steps "$m_steps" --variance-pull "$variance_pull" \
       --update gaussians --back-off ml --tau 50 ${est[@]+"${est[@]}"} "$out/model.npz" "$stats" "$out/gaussians.npz"
     estimate "$name" gdft-est --into "$out/gaussians.npz" --curve "$out/training.tsv" ${gdft[@]+"${gdft[@]}"}
   done
   rm "$out/batch" "$out/gaussians.npz"
 }
 
+fit_to_corpus
 inherit_tuned "$from"
 train_discriminatively "$passes" joint_pass

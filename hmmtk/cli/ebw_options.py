@@ -25,6 +25,7 @@ DECORATORS = (
         d="The least D.",
         tau="I-smoothing: frames of the back-off Gaussian.",
         back_off=("The back-off Gaussian.", ["previous", "ml"]),
+        variance_pull="For --back-off ml: what est-ml was given.",
     ),
     click.option(
         "--gradient",

@@ -25,6 +25,7 @@ from hmmtk.train.statistics import load_statistics, require_enough_aligned
     weight_floor="The least mixture weight or discrete probability.",
     variance_floor="The least variance, as a share of that of all the data.",
     variance_prior="Frames of the average variance that are mixed into each Gaussian's.",
+    variance_pull="The same, but mixed in logs. It suits small corpora.",
     tie_variances="Give the Gaussians of each mixture or codebook one variance.",
 )
 @click.option("--mix", is_flag=True, help="Then merge and split Gaussians, a step towards the mixtures' final sizes.")

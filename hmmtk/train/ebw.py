@@ -11,7 +11,7 @@ from hmmtk.models.model import Model
 from hmmtk.models.stream import Stream
 from hmmtk.train.discrete_mmi import ProbabilitySettings, updated_probabilities
 from hmmtk.train.statistics import Statistics
-from hmmtk.train.update import Moments, diagonals, floored, outer, rows
+from hmmtk.train.update import Moments, diagonals, floored, outer, pulled, rows
 
 PARTS = ("gaussians", "weights", "transitions")
 LEAST_SMOOTHING = 1e-3
@@ -25,12 +25,13 @@ class EbwSettings:
     d: float = 0.0  # And at least this.
     tau: float = 100.0  # I-smoothing: frames of the back-off Gaussian that are added to the reference's.
     back_off: str = "previous"  # or ml
+    variance_pull: float = 0.0  # Of that ML estimate, as in MlSettings.
     m_steps: int = 1  # More than one is recursive EBW (Hsiao 2012, eqs. 4.26 and 4.27).
     threshold: float = 0.0  # Statistical EBW: a Gaussian whose K (eq. 4.29) is at most this needs no D.
 
     def __post_init__(self) -> None:
-        if not all(0 <= value < 1e30 for value in (self.e, self.d, self.tau)):
-            raise InputError("EBW's e, d and tau must be finite and not negative; correct them")
+        if not all(0 <= value < 1e30 for value in (self.e, self.d, self.tau, self.variance_pull)):
+            raise InputError("EBW's e, d, tau and variance pull must be finite and not negative; correct them")
 
 
 def least_smoothing(net: Moments, means: Floats, variances: Floats) -> Floats:
@@ -69,7 +70,8 @@ def i_smoothing(stream: Stream, likelihood: Moments, settings: EbwSettings) -> M
     if settings.back_off == "previous":
         return previous * settings.tau
     blend = likelihood + previous * LEAST_SMOOTHING
-    return blend * (settings.tau / blend.counts)
+    means, variances = blend.gaussians()
+    return Moments.of_gaussians(means, pulled(variances, blend.counts, settings.variance_pull)) * settings.tau
 
 
 def smoothed_update(stream: Stream, net: Moments, smoothing: Floats) -> Stream:

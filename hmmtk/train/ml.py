@@ -8,7 +8,7 @@ from hmmtk.arrays import Floats
 from hmmtk.models.model import Model
 from hmmtk.models.stream import Stream
 from hmmtk.train.statistics import Counts, StreamCounts
-from hmmtk.train.update import Moments, diagonals, floored, rows
+from hmmtk.train.update import Moments, diagonals, floored, pulled, rows
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class MlSettings:
     weight_floor: float = 1e-5  # Of mixture weights and discrete probabilities.
     variance_floor: float = 0.005  # As a share of the variance of all the data.
     variance_prior: float = 3.0  # Frames of the average variance that each Gaussian's is mixed with.
+    variance_pull: float = 0.0  # The same in logs, which leaves truly narrow dimensions narrow.
     tie_variances: bool = False  # Give a pool's Gaussians their average variance.
 
 
@@ -55,6 +56,7 @@ def reestimated_gaussians(stream: Stream, moments: Moments, settings: MlSettings
         scatter = scatter + frames * np.eye(stream.dims) * scatter / np.maximum(counts, 1e-300)
         counts = counts + frames
     variances = (scatter + prior * average) / np.maximum(counts + prior, 1e-300)
+    variances = pulled(variances, counts.ravel(), settings.variance_pull)
     variances = floored(variances, np.maximum(settings.variance_floor * overall_variance(moments), 1e-12))
     return np.where(seen[:, None], means, stream.means), np.where(rows(seen, variances), variances, stream.variances)
 

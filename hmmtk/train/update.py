@@ -57,6 +57,15 @@ def diagonals(variances: Floats) -> Floats:
     return np.diagonal(variances, 0, -2, -1) if variances.ndim == 3 else variances
 
 
+def pulled(variances: Floats, counts: Floats, frames: float) -> Floats:
+    """Each log variance averaged with this many frames of the log of the average variance. Correlations stay."""
+    if not frames or counts.sum() <= 0:
+        return variances
+    own = np.maximum(diagonals(variances), 1e-12)
+    factors = (counts @ own / counts.sum() / own) ** (frames / (counts + frames))[:, None]
+    return variances * outer(np.sqrt(factors), variances)
+
+
 def floored(variances: Floats, floor: Floats) -> Floats:
     """No variance, in any direction, under that of a diagonal Gaussian. floor: (dims,)."""
     if variances.ndim == 2:

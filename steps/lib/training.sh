@@ -8,6 +8,16 @@ stats=$out/stats
 # words_of NAME STRING: splits a string of options into the array NAME.
 words_of() { read -r -a "$1" <<<"$2" || true; }
 
+# fit_to_corpus: sets $variance_pull and $mixture_size, with which a small corpus gets more Gaussians, more alike in
+# shape. Both fade out at a million frames, or about three hours; see docs/models.md.
+fit_to_corpus() {
+  local lacking=0 # In per cent.
+  [[ ! -f $feats/utt2num_frames ]] ||
+    lacking=$(LC_ALL=C awk '{ frames += $2 } END { print (frames < 1e6 ? int(99 - frames / 10101) : 0) }' "$feats/utt2num_frames")
+  variance_pull=$((35 * lacking / 100))
+  printf -v mixture_size '1.%02d' "$lacking"
+}
+
 # inherit SYSTEM_DIR: starts from another system's model, lexicon, graphs and transforms.
 inherit() {
   local part
@@ -67,6 +77,7 @@ adapt_speakers() {
 #   m  also estimate MLLT                              h  heat: scale scores down, so that alignments stay loose
 train_ml() {
   local word pass=${_passes_done:-0} acc est
+  fit_to_corpus
   for word in $1; do
     pass=$((pass + 1))
     [[ $word =~ ^(-|[sgmauh]+)$ ]] || usage_error "the schedule has '$word'; use - or the letters s, g, m, a, u and h"
@@ -79,7 +90,8 @@ train_ml() {
     [[ $word != *u* ]] || acc+=(--also unadapted)
     [[ $word != *a* ]] || adapt_speakers "$pass"
     accumulate "$pass" ${acc[@]+"${acc[@]}"}
-    estimate "$pass" est-ml --curve "$out/training.tsv" ${est[@]+"${est[@]}"}
+    estimate "$pass" est-ml --curve "$out/training.tsv" --variance-pull "$variance_pull" --size "$mixture_size" \
+      ${est[@]+"${est[@]}"}
   done
   _passes_done=$pass
   rm -rf "$stats"

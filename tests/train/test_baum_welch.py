@@ -18,6 +18,7 @@ from hmmtk.train.criteria import Criterion, Judge
 from hmmtk.train.examples import TrainingSet
 from hmmtk.train.ml import MlSettings, reestimated
 from hmmtk.train.statistics import Counts, load_statistics
+from hmmtk.train.update import diagonals, outer
 
 STATES, DIMS = 3, 4
 NO_FLOORS = MlSettings(min_count=0.0, transition_floor=0.0, weight_floor=0.0, variance_floor=0.0, variance_prior=0.0)
@@ -174,6 +175,24 @@ def test_tied_variances_are_the_mean_of_a_mixtures_own_weighted_by_their_frames(
     own, tied = (reestimated(model, counts, replace(NO_FLOORS, tie_variances=tie)).streams[0] for tie in (False, True))
     means = (own.weights[:, None] * own.variances).reshape(-1, 2, DIMS).sum(1)
     np.testing.assert_allclose(tied.variances, means.repeat(2, axis=0), rtol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["diagonal", "full"])
+def test_a_pull_averages_log_variances_and_keeps_correlations(kind):
+    rng = np.random.default_rng(5)
+    model, graph = ergodic(rng, lambda: even_mixtures(rng, 2, kind))
+    counts = count(
+        model, GivenFeatures(model, [rng.normal(size=(300, DIMS)).astype(np.float32)]), {"0": graph}
+    ).reference
+    own, drawn = (
+        reestimated(model, counts, replace(NO_FLOORS, variance_pull=pull)).streams[0].variances for pull in (0, 20)
+    )
+    frames = counts.streams[0].weights[:, None]
+    average = (frames * diagonals(own)).sum(0) / 300
+    expected = (frames * np.log(diagonals(own)) + 20 * np.log(average)) / (frames + 20)
+    np.testing.assert_allclose(np.log(diagonals(drawn)), expected, atol=1e-5)
+    own, drawn = (each / outer(np.sqrt(diagonals(each)), each) for each in (own, drawn))
+    np.testing.assert_allclose(drawn, own, atol=1e-9)
 
 
 def numbers(value):

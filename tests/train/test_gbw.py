@@ -159,6 +159,14 @@ def test_variances_stay_positive_on_any_statistics(kind, settings):
     assert (np.linalg.eigvalsh(variances) if kind == "full" else variances).min() > 0
 
 
+def test_backing_off_to_ml_keeps_the_pull_on_variances():
+    stream = random_stream(np.random.default_rng(4), 2, 1, components=1)
+    seen = Moments.of_gaussians(np.array([[1.0], [5.0]]), np.array([[1.0], [4.0]])) * np.array([10.0, 20.0])
+    updated = ebw_gaussians(stream, seen, seen, seen, EbwSettings(tau=1e9, back_off="ml", variance_pull=10))
+    assert updated.means.ravel() == pytest.approx([1, 5], rel=1e-3)
+    assert updated.variances.ravel() == pytest.approx([3 ** (1 / 2), 4 ** (2 / 3) * 3 ** (1 / 3)], rel=5e-3)
+
+
 @pytest.fixture(scope="module")
 def trained(tiny_corpus, tiny_mono, tmp_path_factory):
     """A system with the statistics and terms of one pass of MMI, scaled so that competitors matter."""
