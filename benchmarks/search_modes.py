@@ -1,9 +1,9 @@
 """Errors and CPU time of searching the same features whole, in two passes, in blocks and as a stream.
 
-Usage, from the checkout: .venv/bin/python -m benchmarks.search_modes SYSTEM_DIR COARSE_ARPA FEATS_DIR TEXT
+Usage, from the checkout: .venv/bin/python -m benchmarks.search_modes SYSTEM_DIR COARSE_ARPA FEATS_DIR TEXT [JOINED]
 
-The system's own lm.arpa is the fine model, and nothing is adapted. Utterances are joined ten at a time, so that
-each search crosses many blocks and pauses.
+The system's own lm.arpa is the fine model, and nothing is adapted. With JOINED, that many utterances are spliced
+at a time, so that each search crosses many blocks and pauses.
 """
 
 import sys
@@ -23,15 +23,13 @@ from hmmtk.system.directory import SystemFiles
 from hmmtk.system.stream import FeatureStream
 from hmmtk.system.stream_settings import StreamSettings
 
-JOINED = 10
-
 Search = Callable[[Floats], Sequence[str]]
 
 
-def main(directory: Path, coarse: Path, feats_dir: Path, text: Path) -> None:
+def main(directory: Path, coarse: Path, feats_dir: Path, text: Path, joined: int = 1) -> None:
     one, two = SystemFiles(directory), SystemFiles(directory, lm_path=coarse, fine_lm_path=directory / "lm.arpa")
     features, transcripts, settings = open_features(feats_dir), read_transcripts(text), one.search_settings()
-    groups = [features.names[first : first + JOINED] for first in range(0, len(features), JOINED)]
+    groups = [features.names[first : first + joined] for first in range(0, len(features), joined)]
     model = one.model.unadapted
     decoder = Decoder(model, one.graph, settings)
     assert two.second_pass  # Compiled before the clock starts.
@@ -62,6 +60,6 @@ def main(directory: Path, coarse: Path, feats_dir: Path, text: Path) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 5:
+    if len(sys.argv) not in (5, 6):
         sys.exit(__doc__)
-    main(*map(Path, sys.argv[1:]))
+    main(*map(Path, sys.argv[1:5]), *map(int, sys.argv[5:]))

@@ -37,6 +37,8 @@ choose_competitors "$criterion" "$lattices"
 need_count --batches "$batches"
 need_count --passes "$passes"
 : "${m_steps:=$((batches * passes > 4 ? 1 : 4 / (batches * passes)))}"
+back_off=ml
+((batches == 1)) || back_off=previous # One batch's ML estimate would throw away what the rest of the data taught.
 
 joint_pass() {
   local batch name
@@ -48,7 +50,7 @@ joint_pass() {
       "$feats/feats.scp" >"$out/batch"
     accumulate "$name" "${competing[@]}" --also gdft --utterances "$out/batch" ${acc[@]+"${acc[@]}"}
     run_one "$out/log/gaussians.$name.log" est-gbw --method rebw --m-steps "$m_steps" --variance-pull "$variance_pull" \
-      --update gaussians --back-off ml --tau 50 ${est[@]+"${est[@]}"} "$out/model.npz" "$stats" "$out/gaussians.npz"
+      --update gaussians --back-off "$back_off" --tau 50 ${est[@]+"${est[@]}"} "$out/model.npz" "$stats" "$out/gaussians.npz"
     estimate "$name" gdft-est --into "$out/gaussians.npz" --curve "$out/training.tsv" ${gdft[@]+"${gdft[@]}"}
   done
   rm "$out/batch" "$out/gaussians.npz"
