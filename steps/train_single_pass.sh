@@ -5,7 +5,7 @@
 # Usage: train_single_pass.sh [OPTION...] FEATS_DIR DEV_DATA_DIR DEV_FEATS_DIR FROM_SYSTEM_DIR OUT_DIR
 #   --lattices DIR, --criterion NAME, --judge HOW   as for train_discriminative.sh
 #   --batches N    incremental mode: update after each of this many parts of the data
-#   --m-steps N    updates of the distributions from each batch; by default, four shared among batches and passes
+#   --m-steps N    updates of the distributions from each batch
 #   --passes N
 #   --init-options, --acc-options, --gdft-options, --est-options STRING
 #                  for init-transform, acc-stats, gdft-est and est-gbw
@@ -16,7 +16,7 @@ lattices=''
 criterion=bmmi
 judge=auto
 batches=1
-m_steps=''
+m_steps=1
 passes=1
 init_options=''
 acc_options=''
@@ -36,7 +36,7 @@ words_of est "$est_options"
 choose_competitors "$criterion" "$lattices"
 need_count --batches "$batches"
 need_count --passes "$passes"
-: "${m_steps:=$((batches * passes > 4 ? 1 : 4 / (batches * passes)))}"
+need_count --m-steps "$m_steps"
 back_off=ml
 ((batches == 1)) || back_off=previous # One batch's ML estimate would throw away what the rest of the data taught.
 
