@@ -23,10 +23,8 @@ inherit_tuned() {
 
 # _worth_rescoring DECODE_DIR: whether dev is over ten minutes long, and this directory has its lattices.
 _worth_rescoring() {
-  local frames=0 count
   [[ -d $1/lattices && -f $1/hyp.txt && -f $dev_feats/utt2num_frames ]] || return 1
-  while read -r _ count; do frames=$((frames + count)); done <"$dev_feats/utt2num_frames"
-  ((frames > 60000)) && [[ $(_sorted_ids "$1/hyp.txt") == "$(_sorted_ids "$dev_feats/utt2num_frames")" ]]
+  (($(frames_in "$dev_feats") > 60000)) && [[ $(_sorted_ids "$1/hyp.txt") == "$(_sorted_ids "$dev_feats/utt2num_frames")" ]]
 }
 
 _sorted_ids() { cut -d ' ' -f 1 "$1" | LC_ALL=C sort; }

@@ -8,12 +8,15 @@ stats=$out/stats
 # words_of NAME STRING: splits a string of options into the array NAME.
 words_of() { read -r -a "$1" <<<"$2" || true; }
 
+# frames_in FEATS_DIR: prints the sum of its utt2num_frames.
+frames_in() { LC_ALL=C awk '{ frames += $2 } END { printf "%.0f\n", frames }' "$1/utt2num_frames"; }
+
 # fit_to_corpus: sets $variance_pull and $mixture_size, with which a small corpus gets more Gaussians, more alike in
 # shape. Both fade out at a million frames, or about three hours; see docs/models.md.
 fit_to_corpus() {
   local lacking=0 # In per cent.
-  [[ ! -f $feats/utt2num_frames ]] ||
-    lacking=$(LC_ALL=C awk '{ frames += $2 } END { print (frames < 1e6 ? int(99 - frames / 10101) : 0) }' "$feats/utt2num_frames")
+  [[ ! -f $feats/utt2num_frames ]] || lacking=$((99 * (999999 - $(frames_in "$feats")) / 999999))
+  ((lacking > 0)) || lacking=0
   variance_pull=$((35 * lacking / 100))
   printf -v mixture_size '1.%02d' "$lacking"
 }
