@@ -16,7 +16,7 @@ import numpy as np
 from hmmtk.arrays import Floats, Ints
 from hmmtk.graphs.graph import NONE, SILENCE_WORD
 from hmmtk.graphs.lattice import Lattice
-from hmmtk.kernels.trellis import viterbi_links
+from hmmtk.kernels.links import viterbi_links
 from hmmtk.search.paths import sweep
 
 

@@ -7,14 +7,14 @@ import numpy as np
 from hmmtk.arrays import Floats, Ints
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.records import require
-from hmmtk.kernels import trellis
+from hmmtk.kernels import links
 from hmmtk.models.scores import FrameScores, Occupancy, cells
 
 
 def sweep(source: Ints, destination: Ints, score: Floats, nodes: int, summed: bool = True) -> tuple[Floats, Floats]:
     """Log forward and backward scores of each node; with summed false, those of the best paths."""
     forward, backward = np.empty((2, nodes))
-    trellis.forward_backward(source, destination, score, summed, forward, backward)
+    links.forward_backward(source, destination, score, summed, forward, backward)
     return forward, backward
 
 
@@ -27,7 +27,7 @@ def link_posteriors(source: Ints, destination: Ints, score: Floats, nodes: int) 
 
 def best_links(source: Ints, destination: Ints, score: Floats, nodes: int) -> Ints:
     way_in, path = np.empty((2, nodes), np.int32)
-    return path[trellis.viterbi_links(source, destination, score, np.empty(nodes), way_in, path) :]
+    return path[links.viterbi_links(source, destination, score, np.empty(nodes), way_in, path) :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Paths:
         """For each link, the mean over the paths through it of the sum of their links' gains."""
         expected, nodes = np.empty(len(gains)), self.node_count
         workspace = np.zeros(nodes), np.zeros(2 * nodes)
-        trellis.expected_gains(self.source, self.destination, posteriors, gains, *workspace, expected)
+        links.expected_gains(self.source, self.destination, posteriors, gains, *workspace, expected)
         return expected
 
 
