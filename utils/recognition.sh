@@ -16,6 +16,8 @@ make_features() {
     die "there is no front end '$1'; name mfcc_pitch, mfcc, or the NAME of a file $_recipe/conf/NAME.yaml"
   shift 2
   (($#)) || set -- train dev test
+  # Kernels that are missing are compiled now, in sight and on all cores, and not one by one inside the jobs.
+  [[ -n $_rehearsal || -d $out ]] || $dry_run || hmmtk build-kernels --quiet --threads "$HMMTK_CORES"
   step make_feats.sh --config "$config" "$data/$1" "$out/$1"
   for set in "${@:2}"; do step make_feats.sh --like "$out/$1" "$data/$set" "$out/$set"; done
 }

@@ -1,19 +1,19 @@
 """The tool build-kernels."""
 
-import importlib
-import pkgutil
+import click
 
-import hmmtk.kernels
 from hmmtk import log
-from hmmtk.cli.common import tool
-from hmmtk.kernels.jit.runtime import KERNELS
+from hmmtk.cli.common import threads_option, tool
+from hmmtk.kernels.jit.build import build, every_kernel
 
 
 @tool("build-kernels")
-def command() -> None:
+@click.option("--quiet", is_flag=True, help="Say nothing, and check nothing more, if every kernel is already compiled.")
+@threads_option
+def command(quiet: bool, threads: int) -> None:
     """Compile every kernel for this processor now. Otherwise each is compiled when it is first used."""
-    for module in pkgutil.iter_modules(hmmtk.kernels.__path__):
-        importlib.import_module(f"hmmtk.kernels.{module.name}")
-    for kernel in log.progress(KERNELS, len(KERNELS), "kernel"):
-        kernel.load()
-    log.info(f"{len(KERNELS)} kernels are ready")
+    kernels = every_kernel()
+    if build(kernels, threads) or not quiet:
+        for kernel in kernels:
+            kernel.load()
+        log.info(f"{len(kernels)} kernels are ready")

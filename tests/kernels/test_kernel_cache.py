@@ -1,13 +1,14 @@
 """The store of compiled kernels, under crowds, damage and disks that cannot be written."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
 
 import pytest
 
-from hmmtk.kernels.jit import cache
+from hmmtk.kernels.jit import build, cache, compiler
 from hmmtk.kernels.jit.runtime import Kernel
 
 KERNEL = """
@@ -70,6 +71,17 @@ def test_a_kernel_that_cannot_be_linked_still_runs_and_says_why_once(monkeypatch
     monkeypatch.setattr(cache, "_compiled_in_process", [])
     assert [Kernel(double)(21) for _ in range(2)] == [42, 42]
     assert capsys.readouterr().err.count("no_such_function") == 1
+
+
+def test_building_compiles_what_is_missing_by_the_short_way_and_counts_it(monkeypatch, capsys, tmp_path):
+    (tmp_path / "cheap.py").write_text(KERNEL.replace("@kernel", ""))
+    double = runpy.run_path(str(tmp_path / "cheap.py"))["double"]
+    monkeypatch.setenv("HMMTK_CACHE", str(tmp_path))
+    purposes, c_function = [], compiler.c_function
+    monkeypatch.setattr(compiler, "c_function", lambda *given: purposes.append(given[1:]) or c_function(*given))
+    assert [build.build([Kernel(double)], 2) for _ in range(2)] == [1, 0]
+    assert capsys.readouterr().err.count("1 of 1 kernels compiled") == 1
+    assert (Kernel(double)(21), purposes) == (42, [("stored",)])
 
 
 def test_a_read_only_install_with_no_home(start, tmp_path, root):

@@ -110,11 +110,17 @@ def _turn_to_compile(name: str) -> Iterator[None]:
 _compiled_in_process: list[Any] = []  # Keeps their code alive.
 
 
-def entry_address(kernel: Signature) -> int:
-    """The address of the kernel's machine code, which is compiled if no folder has it."""
+def is_stored(kernel: Signature) -> bool:
+    return _find(file_name(kernel)) is not None
+
+
+def object_code(kernel: Signature, announce: bool = False) -> bytes:
+    """The kernel's code from the first folder that has it, or else compiled and stored."""
     name = file_name(kernel)
     code = _find(name)
     if code is None:
+        if announce:
+            log.info(f"compiling the kernel {kernel.function.__name__}, once; build-kernels compiles them all")
         with _turn_to_compile(name):
             code = _find(name)
             if code is None:
@@ -122,6 +128,12 @@ def entry_address(kernel: Signature) -> int:
 
                 code = compiler.object_code(kernel)
                 _store(name, code)
+    return code
+
+
+def entry_address(kernel: Signature) -> int:
+    """The address of the kernel's machine code, which is compiled if no folder has it."""
+    code = object_code(kernel, announce=sys.stderr.isatty())
     address = linker.link(code)
     if not address:
         from hmmtk.kernels.jit import compiler

@@ -7,7 +7,7 @@ import itertools
 import os
 import types
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 import llvmlite.binding as llvm
 import numba
@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from hmmtk.kernels.jit.linker import target_machine
+from hmmtk.kernels.jit.pipeline import EntryPipeline, InnerPipeline, share_signatures
 from hmmtk.kernels.jit.signature import Signature, field_types
 from hmmtk.kernels.jit.simd_llvm import INTRINSICS
 
@@ -24,6 +25,9 @@ from hmmtk.kernels.jit.simd_llvm import INTRINSICS
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz", "reassoc"}}
 NO_RUNTIME: dict[str, Any] = {"_nrt": False, **OPTIONS}
 INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **NO_RUNTIME}
+
+# With bounds checks; to run in this process; or only to be written as object code, which is the quickest to compile.
+Purpose = Literal["checked", "callable", "stored"]
 
 
 @intrinsic
@@ -53,7 +57,7 @@ def _float(typing_context: Any, word: Any) -> Any:
 
 
 @functools.cache
-def _jitted(function: types.FunctionType, checked: bool) -> Any:
+def _jitted(function: types.FunctionType, purpose: Purpose) -> Any:
     """The function under numba, with every function that it calls replaced by its compiled form."""
     if function in INTRINSICS:
         return INTRINSICS[function]
@@ -62,11 +66,14 @@ def _jitted(function: types.FunctionType, checked: bool) -> Any:
         called = scope[name].function if isinstance(scope.get(name), Signature) else scope.get(name)
         called = getattr(called, "kernel_function", called)
         if isinstance(called, types.FunctionType):
-            scope[name] = _jitted(called, checked)
+            scope[name] = _jitted(called, purpose)
     copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__)
-    if checked:
+    if purpose == "checked":
         return numba.njit(copy, boundscheck=True, nogil=True, **OPTIONS)
-    return numba.njit(copy, forceinline="always_inline" in function.__dict__, **INNER)
+    options = {"forceinline": "always_inline" in function.__dict__, **INNER}
+    if purpose == "stored":
+        return share_signatures(numba.njit(copy, pipeline_class=InnerPipeline, **options | {"no_rewrites": True}))
+    return numba.njit(copy, **options)
 
 
 def _new_tuple_type(record: Any) -> Any:
@@ -95,20 +102,24 @@ def _unpacking(kind: Any, positions: Iterator[int], scope: dict[str, Any]) -> st
     return f"as_array(words[{address}], ({shape}), np.{dtype.__name__})"
 
 
-def c_function(kernel: Signature) -> Any:
+def c_function(kernel: Signature, purpose: Purpose = "callable") -> Any:
     """The kernel as a C function of one block of machine words."""
     scope = {"as_array": _array, "as_float": _float, "np": np}
-    scope["body"] = _jitted(kernel.function, False)
+    scope["body"] = _jitted(kernel.function, purpose)
     positions = itertools.count()
     call = f"body({', '.join(_unpacking(kind, positions, scope) for kind in kernel.parameters.values())})"
     body = f"{call}; return 0.0" if kernel.returns is None else f"return float({call})"
     exec(f"def entry(words): {body}", scope)
-    return numba.cfunc(numba.float64(numba.types.CPointer(numba.int64)), **NO_RUNTIME)(scope["entry"])
+    options = {"pipeline_class": EntryPipeline, **NO_RUNTIME} if purpose == "stored" else NO_RUNTIME
+    return numba.cfunc(numba.float64(numba.types.CPointer(numba.int64)), **options)(scope["entry"])
 
 
 def object_code(kernel: Signature) -> bytes:
     """What linker.link takes."""
-    compiled = c_function(kernel)
+    try:
+        compiled = c_function(kernel, "stored")
+    except (AttributeError, TypeError, ValueError):  # A numba whose internals differ.
+        compiled = c_function(kernel)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     # Kernels do not raise, so the calls on numba's error paths become traps and need no symbols from numba.
     traps = ir.Module()
@@ -145,7 +156,7 @@ def checked_njit(kernel: Signature) -> Callable[..., Any]:
 
     def call(*arguments: Any) -> Any:
         converted = map(_as_tuples, arguments, kernel.parameters.values())
-        return _jitted(kernel.function, True)(*converted)
+        return _jitted(kernel.function, "checked")(*converted)
 
     call.__dict__["kernel_function"] = kernel.function
     return call

@@ -1,0 +1,46 @@
+"""Compiles kernels ahead of their use, on several cores."""
+
+import importlib
+import os
+import pkgutil
+from collections.abc import Sequence
+
+from hmmtk import log
+from hmmtk.kernels.jit import cache
+from hmmtk.kernels.jit.runtime import KERNELS, Kernel
+from hmmtk.parallel import map_shares
+
+MAX_PROCESSES = 4  # The largest module takes about a quarter of the time, so more would only use memory.
+
+
+def every_kernel() -> list[Kernel]:
+    for module in pkgutil.iter_modules([str(cache.PACKAGE)]):
+        importlib.import_module(f"hmmtk.kernels.{module.name}")
+    return KERNELS
+
+
+def build(kernels: Sequence[Kernel], processes: int) -> int:
+    """Store the code of those kernels that have none, saying how far it has got. Returns how many they were."""
+    missing = [kernel for kernel in kernels if not cache.is_stored(kernel)]
+    if not missing:
+        return 0
+    log.info(f"compiling {len(missing)} kernels for this processor, once")
+    importlib.import_module("hmmtk.kernels.jit.compiler")  # Before forking, so that numba is imported once.
+    # A module's kernels share functions, so one process compiles them all. The largest modules go first.
+    files = sorted({kernel.function.__code__.co_filename for kernel in missing}, key=os.path.getsize, reverse=True)
+    queue, filling = os.pipe()
+    os.write(filling, bytes(range(len(files))))
+    os.close(filling)
+
+    def compile_modules(share: int) -> None:
+        while turn := os.read(queue, 1):
+            for kernel in missing:
+                if kernel.function.__code__.co_filename == files[turn[0]]:
+                    cache.object_code(kernel)
+            log.info(f"{sum(map(cache.is_stored, missing))} of {len(missing)} kernels compiled")
+
+    try:
+        list(map_shares(compile_modules, min(processes, len(files), MAX_PROCESSES)))
+    finally:
+        os.close(queue)
+    return len(missing)
