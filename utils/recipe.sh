@@ -58,6 +58,8 @@ recipe_dir=$_recipe
 
 # shellcheck source=utils/slurm.sh
 . "$HMMTK_ROOT/utils/slurm.sh"
+# shellcheck source=utils/tool_server.sh
+. "$HMMTK_ROOT/utils/tool_server.sh"
 # shellcheck source=utils/stage.sh
 . "$HMMTK_ROOT/utils/stage.sh"
 # shellcheck source=utils/systems.sh

@@ -192,6 +192,7 @@ _mark_stopped() {
 _make_stage() {
   local _directory=$1 _name=${1#"$work"/} _signature _started _input _outputs _status=0
   shift
+  start_tool_server
   _open_stage "$_directory"
   announce_stage "$((${#_seen_directories[@]} + 1))" "$_name"
   _signature=$(_describe_stage "$_directory") # Now, so that an input that changes meanwhile is noticed next time.

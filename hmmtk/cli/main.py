@@ -115,15 +115,21 @@ def leave(status: int) -> NoReturn:
     os._exit(status)
 
 
+def _unwind(number: int, frame: object) -> NoReturn:
+    """Exit, removing partial outputs on the way, which a second signal must not interrupt."""
+    signal.signal(number, signal.SIG_IGN)
+    sys.exit(128 + number)
+
+
 def main() -> NoReturn:
-    """The entry point of `hmmtk NAME` and, by the name that it is called, of every tool's own script."""
+    """Run the tool that the command line names in this process, and end it."""
     os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
     gc.freeze()
     gc.set_threshold(200_000)  # More objects than the imports make, so start-up never waits for the collector.
     for stream, errors in ((sys.stdout, "surrogateescape"), (sys.stderr, "backslashreplace")):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors=errors)
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))  # Unwind, removing partial outputs.
+    signal.signal(signal.SIGTERM, _unwind)
     name, arguments = os.path.basename(sys.argv[0]), sys.argv[1:]
     if name in ("hmmtk", "__main__.py"):
         name, *arguments = arguments or ["--help"]

@@ -91,7 +91,7 @@ STAGES: dict[str, list[str]] = {
         "show-info",
     ],
 }
-HIDDEN = ["run", "own-files"]  # They run only as `hmmtk NAME`.
+HIDDEN = ["run", "own-files", "tool-server"]  # They run only as `hmmtk NAME`.
 
 
 def tool_names() -> list[str]:

@@ -6,7 +6,7 @@ mean that was taken off matters, and a frame's verdict does not depend on how mu
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hmmtk.arrays import Bools, Floats, Ints
 from hmmtk.features.cepstra import CepstraStream, cosine_transform
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.normalise import feature_columns, moments_of
+from hmmtk.kernels.speech import Detector, detect_speech
 
 BANDS = 4
 SMOOTHING_SECONDS = 0.05
@@ -50,12 +51,6 @@ def sliding(operation: np.ufunc, values: Floats, width: int) -> Floats:
 
 def _padded(values: Floats, rows: int) -> Floats:
     return values.take(np.arange(-rows, len(values) + rows), axis=0, mode="clip")
-
-
-def prominence(levels: Floats, width: int) -> Floats:
-    """How far each row is above the highest floor that `width` rows around it stay on: the top-hat transform."""
-    width = min(width, len(levels))
-    return levels - sliding(np.maximum, _padded(sliding(np.minimum, levels, width), width - 1), width)
 
 
 def widened(marks: Bools, frames: int) -> Bools:
@@ -116,31 +111,21 @@ class Activity:
         return self.speech & (self.level > loud[int(0.95 * len(loud))] - CORE_RANGE_DB)
 
 
+@lru_cache(maxsize=16)
+def _detector(front_end: FrontEnd) -> Detector:
+    seconds = SMOOTHING_SECONDS, SYLLABLE_SECONDS, HELD_SECONDS, MARGIN_SECONDS, STEADY_SECONDS, STEADY_MARGIN_SECONDS
+    lengths = (_frames(each, front_end) for each in seconds)
+    heights = PROMINENCE_DB, SYLLABLE_DB, HELD_PROMINENCE_DB, HELD_RANGE_DB
+    return Detector(band_weights(front_end), *lengths, *heights)  # type: ignore[call-arg]
+
+
 def activity_of_cepstra(cepstra: Floats, front_end: FrontEnd) -> Activity:
     """cepstra: (frames, coefficients), with or without their mean."""
-    frames = partial(_frames, front_end=front_end)
-    if not len(cepstra):
-        return Activity(np.zeros(0, np.float32), np.zeros(0, bool), np.zeros(0, bool))
-    reach = frames(SMOOTHING_SECONDS) // 2
-    bands = _padded(cepstra[:, : front_end.cepstra] @ band_weights(front_end).T, reach)
-    levels = np.mean([bands[shift : shift + len(cepstra)] for shift in range(2 * reach + 1)], axis=0)
-    height, low = prominence(levels, frames(SYLLABLE_SECONDS)).max(1), levels[:, 0]
-    speech = (height > PROMINENCE_DB) & widened(height > SYLLABLE_DB, frames(MARGIN_SECONDS))
-    held = (prominence(low, frames(HELD_SECONDS)) > HELD_PROMINENCE_DB) & (low > low.max() - HELD_RANGE_DB)
-    held &= low > np.minimum.accumulate(low) + PROMINENCE_DB  # It has an onset.
-    # Only digital silence repeats a frame.
-    empty, repeats = np.zeros(len(cepstra), bool), (cepstra[1:, :2] == cepstra[:-1, :2]).all(1)
-    empty[1:] = repeats
-    empty[:-1] |= repeats
-    speech, width = (speech | held) & ~empty, frames(STEADY_SECONDS)
-    pauses = ~widened(speech, frames(MARGIN_SECONDS))
-    if len(levels) >= width:
-        is_flat = (sliding(np.maximum, levels, width) - sliding(np.minimum, levels, width) < PROMINENCE_DB).all(1)
-        steady = sliding(np.logical_or, np.pad(is_flat, width - 1), width)
-        pauses |= steady & ~widened(speech, frames(STEADY_MARGIN_SECONDS))
-    for start, end in runs(pauses).tolist():
-        pauses[start:end] = end - start >= frames(SMOOTHING_SECONDS)
-    return Activity(levels.mean(1), speech, pauses | empty)
+    level, (speech, pauses) = np.zeros(len(cepstra), np.float32), np.zeros((2, len(cepstra)), np.uint8)
+    if len(cepstra):
+        work = np.zeros((6, 2 * len(cepstra)), np.float32)
+        detect_speech(_detector(front_end), np.ascontiguousarray(cepstra, np.float32), work, level, speech, pauses)
+    return Activity(level, speech.view(bool), pauses.view(bool))
 
 
 def shows_levels(front_end: FrontEnd) -> bool:

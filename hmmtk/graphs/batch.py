@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hmmtk.arrays import Floats, Ints, offsets_of
-from hmmtk.graphs.graph import NONE, Graph, make_graph
+from hmmtk.graphs.graph import NONE, Graph, make_graph, word_sequence
+
+_SPARE_ARC = word_sequence([NONE])
 
 
 @dataclass(frozen=True)
@@ -84,3 +86,15 @@ def graphs_of(batch: Batch) -> list[Graph]:
         labels = whole.distribution[own], whole.transition[own], whole.word[own], whole.weight[own]
         graphs.append(Graph(*ends, *labels, whole.final[own_nodes], whole.lookahead[own_nodes]))
     return graphs
+
+
+def side_by_side(graphs: Sequence[Graph]) -> tuple[Graph, Ints]:
+    """One graph of them all, with no arc between them, and where each starts.
+
+    Its last arc is a null one that nothing reaches: the arc -1 by which a trellis passes from one to the next.
+    """
+    batch = batch_of([*graphs, _SPARE_ARC])
+    lookahead = np.concatenate([graph.lookahead for graph in (*graphs, _SPARE_ARC)])
+    source, destination, *labels = batch.arcs.columns()
+    joined_graph = Graph(source.astype(np.int32), destination.astype(np.int32), *labels, batch.final, lookahead)  # type: ignore[call-arg]
+    return joined_graph, batch.starts[:-1]

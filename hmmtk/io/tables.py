@@ -126,10 +126,15 @@ class Table(Generic[Record]):
                 ]
             return self._chunks[path, chunk]
 
-    def __getitem__(self, name: str) -> Record:
+    def unchecked(self, name: str) -> Record:
+        """For a caller who joins many records, and checks the result."""
         path, chunk, row = self._places[name]
         with reporting_damage(path):
-            record = self.kind(*(array[ends[row] : ends[row + 1]] for array, ends in self._chunk(path, chunk)))
+            return self.kind(*[array[ends[row] : ends[row + 1]] for array, ends in self._chunk(path, chunk)])
+
+    def __getitem__(self, name: str) -> Record:
+        record = self.unchecked(name)
+        with reporting_damage(self._places[name][0]):
             record.check()  # type: ignore[attr-defined]
             if "words" in self.labels:
                 require(record.word.max(initial=0) < len(self.labels["words"]), "words")  # type: ignore[attr-defined]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hmmtk.kernels.jit.runtime import F64, I32, inline, kernel
+from hmmtk.kernels.jit.runtime import F64, F64_2D, I32, I32_2D, inline, kernel
 
 
 @inline
@@ -62,3 +62,22 @@ def viterbi_links(source: I32, destination: I32, score: F64, best: F64, way_in: 
         path[at] = link
         link = int(way_in[source[link]])
     return at
+
+
+@kernel
+def best_words_under(
+    source: I32, destination: I32, word: I32, score: F64, penalties: F64, work: F64_2D, ways: I32_2D, words: I32_2D
+) -> None:
+    """For each word penalty, write the best path's words in a row of words: (penalties, nodes) zeros, last word first.
+
+    work: (2, links + nodes). ways: (2, nodes).
+    """
+    penalised, best, path = work[0][: len(source)], work[1][: ways.shape[1]], ways[1]
+    for row in range(len(penalties)):
+        for link in range(len(source)):
+            penalised[link] = score[link] - penalties[row] * (word[link] > 0)
+        first, count = viterbi_links(source, destination, penalised, best, ways[0], path), 0
+        for at in range(len(path) - 1, first - 1, -1):
+            if word[path[at]] > 0:
+                words[row, count] = word[path[at]]
+                count += 1

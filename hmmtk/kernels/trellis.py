@@ -292,6 +292,26 @@ def finish(graph: IndexedGraph, language: IndexedGraph, rules: Rules, work: Work
 
 
 @kernel
+def resume(graph: IndexedGraph, language: IndexedGraph, rules: Rules, work: Workspace, node: int) -> int:
+    """Finish, and go on from the last token as if the search began at this node: another utterance follows.
+
+    Returns 1, or 0 if the workspace is too small, or -1 if no token is final.
+    """
+    active, last, links = work.counts[ACTIVE], work.counts[TOKENS], work.counts[LINKS]
+    if not _has_room(work, last - active + 1):
+        return 0
+    if finish(graph, language, rules, work, False) < 0:
+        return -1
+    work.counts[ACTIVE] = last
+    _offer(graph, rules, work, int(work.previous[last]), -1, node, 0, work.score[last])
+    room = _follow_null_arcs(graph, language, rules, work, -np.inf, True)
+    _close_frame(rules, work, last)
+    if not room:
+        work.counts[ACTIVE], work.counts[TOKENS], work.counts[LINKS] = active, last, links
+    return int(room)
+
+
+@kernel
 def trace_back(work: Workspace, token: int, path: I32) -> int:
     """Write a token's chain of predecessors at the end of path, itself last. Returns where the chain begins."""
     at = len(path)

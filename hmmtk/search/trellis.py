@@ -1,6 +1,7 @@
 """Drives the trellis kernel: keeps its memory, and reads best paths, sums and lattices out of it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -138,6 +139,30 @@ class Trellis:
             self._grow(LINK_FIELDS)
         self.last = trellis.finish(*self._network, self.work, anywhere)
         return self.last >= 0
+
+    def _resume(self, node: int) -> bool:
+        while not (outcome := trellis.resume(*self._network, self.work, node)):
+            self._grow(TOKEN_FIELDS + LINK_FIELDS)
+        return outcome > 0
+
+    def search_joined(
+        self,
+        graph: Graph,
+        scores: FrameScores,
+        transition_scores: Floats,
+        settings: SearchSettings,
+        links: int,
+        joins: Sequence[tuple[int, int]],
+    ) -> bool:
+        """Several utterances as one, whose graphs lie side by side. joins: each later one's first frame and node."""
+        self.start(graph, transition_scores, settings, links)
+        for frame, node in joins:
+            require(0 <= node < graph.node_count, "a graph's start")
+            self.advance(scores, self.frames, frame)
+            if not self._resume(node):
+                return False
+        self.advance(scores, self.frames)
+        return self.finish()
 
     @property
     def frames(self) -> int:

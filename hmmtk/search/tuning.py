@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.graphs.lattice import Lattice
+from hmmtk.kernels.links import best_words_under
 from hmmtk.search.edit_distance import edit_distance
 from hmmtk.search.paths import best_links
 
@@ -41,6 +43,24 @@ def smoothed(errors: Floats) -> Floats:
     return errors
 
 
+def errors_on_grid(lattice: Lattice, reference: Sequence[int], weights: Floats, penalties: Floats) -> Floats:
+    """(weights, penalties) The best path's word errors. Most points share a path, so each is compared once."""
+    nodes = lattice.node_count
+    work, ways = np.empty((2, lattice.arc_count + nodes)), np.empty((2, nodes), np.int32)
+    words = np.zeros((len(weights), len(penalties), nodes), np.int32)
+    for weight, found in zip(weights, words, strict=True):
+        arcs = lattice.source, lattice.destination, lattice.word, lattice.scores(weight)
+        best_words_under(*arcs, penalties, work, ways, found)
+
+    @cache
+    def errors_of(backwards: bytes) -> int:
+        heard = np.frombuffer(backwards, np.int32)
+        return edit_distance(reference, heard[heard > 0][::-1].tolist())
+
+    errors = [errors_of(row.tobytes()) for row in words.reshape(-1, nodes)[:, : np.count_nonzero(words, 2).max()]]
+    return np.reshape(errors, words.shape[:2])
+
+
 def tune_weights(
     pairs: Iterable[tuple[Lattice | None, Sequence[int]]], lm_weight: float, word_penalty: float, near: bool = False
 ) -> Tuned:
@@ -53,14 +73,7 @@ def tune_weights(
         if lattice is None:
             unheard += len(reference)
             continue
-        is_word = (lattice.word > 0).astype(np.float64)
-        for row, weight in enumerate(weights):
-            scores = lattice.scores(weight)
-            for column, penalty in enumerate(penalties):
-                found = lattice.word[
-                    best_links(lattice.source, lattice.destination, scores - penalty * is_word, lattice.node_count)
-                ]
-                errors[row, column] += edit_distance(reference, found[found > 0].tolist())
+        errors += errors_on_grid(lattice, reference, weights, penalties)
     distance = np.abs(np.log(WEIGHT_FACTORS))[:, None] + np.abs(PENALTY_STEPS) / 2
     steady = smoothed(smoothed(errors))
     cost = steady + (0.1 + 0.1 * np.sqrt(steady.min())) * distance

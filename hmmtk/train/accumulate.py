@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from hmmtk.aliases import renamed
 from hmmtk.models.model import Model
 from hmmtk.models.scores import ComponentPosteriors
 from hmmtk.parallel import map_shares
-from hmmtk.train.criteria import EStep, StatePosteriors
-from hmmtk.train.examples import TrainingSet
+from hmmtk.train.criteria import EStep, StatePosteriors, UtterancePosteriors
+from hmmtk.train.examples import Example, TrainingSet
 from hmmtk.train.extras import SHARE_FLOOR, Accumulator, UtteranceStatistics
 from hmmtk.train.statistics import Counts, Statistics, add_records
 
 NAMED_SKIPS = 10
+BATCH_FRAMES = 4000  # More spills the trellis out of the cache.
 
 
 def add_side(
@@ -31,6 +32,22 @@ def add_side(
         stream_counts.add(stream, evidence.example.scores.features, stream_shares)
 
 
+def _e_steps(
+    training: TrainingSet, names: Sequence[str], e_step: EStep, batch_frames: int, show_progress: bool
+) -> Iterator[tuple[Example, UtterancePosteriors | None]]:
+    """A batch in which some utterance has no path is gone through again, one utterance at a time."""
+    batches, scores = list(training.batches(names, batch_frames)), None
+    for batch in log.progress(batches, len(batches) * show_progress, "batch"):
+        example = training.joined(batch, scores) if len(batch) > 1 else None
+        if example and (posteriors := e_step(example)):
+            scores = example.scores
+            yield example, posteriors
+            continue
+        for example in training.examples(batch, scores):
+            scores = example.scores
+            yield example, e_step(example)
+
+
 def _accumulate_share(
     training: TrainingSet, names: Sequence[str], e_step: EStep, extras: Sequence[Accumulator], show_progress: bool
 ) -> Statistics:
@@ -39,14 +56,14 @@ def _accumulate_share(
     competitor, likelihood = (None, None) if criterion.name == "ml" else (Counts.zeros(model), Counts.zeros(model))
     utterances, skipped, frames, errors, objective = 0, 0, 0, 0, 0.0
     floor = 0.0 if criterion.beam == math.inf else SHARE_FLOOR
-    for example in log.progress(training.examples(names), len(names) * show_progress):
-        posteriors = e_step(example)
+    takes_batches = e_step.takes_batches and all(getattr(extra, "takes_batches", False) for extra in extras)
+    for example, posteriors in _e_steps(training, names, e_step, BATCH_FRAMES * takes_batches, show_progress):
         if posteriors is None:
             skipped += 1
             if skipped <= NAMED_SKIPS:
                 log.warn(f"skipped utterance {example.name}: no path of {len(example.scores)} frames fits its words")
             continue
-        utterances, frames = utterances + 1, frames + int(example.scores.heard.sum())
+        utterances, frames = utterances + 1 + len(example.joins), frames + int(example.scores.heard.sum())
         errors, objective = errors + posteriors.wrong, objective + posteriors.objective
         if posteriors.reference is None:
             continue

@@ -180,6 +180,11 @@ class EStep:
         self.floor = 0.0 if criterion.beam == math.inf else LEAST_WEIGHT
         self.trellis, self.transition_scores = Trellis(), model.transition_scores * criterion.annealing
 
+    @property
+    def takes_batches(self) -> bool:
+        """Whether utterances may be joined end to end. Likelihood is a product over them; a subclass may not be."""
+        return type(self) is EStep and self.criterion.name == "ml" and self.alignments is None and not self.language
+
     def reference(self, example: Example, best_only: bool = False) -> tuple[StatePath, Paths] | None:
         graph, best_only = example.graph, best_only or self.criterion.viterbi
         if self.alignments is not None:
@@ -187,8 +192,12 @@ class EStep:
                 return None
             graph, best_only = self.alignments[example.name], True
         links = NO_LINKS if best_only else ALL_LINKS
-        arguments = example.scores, self.transition_scores, self.reference_search, links, self.language, RETRIES
-        if not len(example.scores) or not self.trellis.search(graph, *arguments):
+        arguments = graph, example.scores, self.transition_scores, self.reference_search, links
+        if example.joins:
+            found = self.trellis.search_joined(*arguments, example.joins)
+        else:
+            found = len(example.scores) > 0 and self.trellis.search(*arguments, self.language, RETRIES)
+        if not found:
             return None
         path = self.trellis.best_path()
         return path, self.criterion.scaled(path.as_paths() if best_only else self.trellis.paths())

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 
 from hmmtk.arrays import Floats
-from hmmtk.errors import InputError
+from hmmtk.errors import DamagedRecord, InputError
 from hmmtk.features.linear import SpeakerTransforms
 from hmmtk.features.store import FeatureSet, open_features
+from hmmtk.graphs.batch import side_by_side
 from hmmtk.graphs.graph import Graph
 from hmmtk.io.records import load_record
 from hmmtk.io.tables import Table
@@ -27,6 +29,9 @@ class Example:
     speaker_transform: Floats | None
     scores: FrameScores  # Its `features` are what the distributions see.
     graph: Graph
+    # If it is several utterances end to end: the first frame and node of each but the first. Then only the
+    # scores and the graph are of them all.
+    joins: tuple[tuple[int, int], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +41,43 @@ class TrainingSet:
     graphs: Table[Graph] | Mapping[str, Graph]
     transforms: Mapping[str, Floats] = field(default_factory=dict)  # By speaker.
 
-    def examples(self, names: Sequence[str]) -> Iterator[Example]:
+    def examples(self, names: Sequence[str], recycle: FrameScores | None = None) -> Iterator[Example]:
         """An example's scores are good until the next is drawn."""
-        scores = None
+        scores = recycle
         for name in names:
             speaker, features = self.features.speaker(name), self.features[name]
             transform = self.transforms.get(speaker)
             scores = self.model.score_features(features, transform, scores)
             yield Example(name, speaker, features, transform, scores, self.graphs[self.features.source_name(name)])
+
+    def batches(self, names: Sequence[str], frames: int) -> Iterator[list[str]]:
+        """Runs of utterances with at most this many frames, or of one."""
+        batch, room = list[str](), frames
+        for name in names:
+            size = self.features.frames(name) or frames + 1  # An empty one, which has no path, stands alone.
+            if batch and size > room:
+                yield batch
+                batch, room = [], frames
+            batch.append(name)
+            room -= size
+        if batch:
+            yield batch
+
+    def joined(self, names: Sequence[str], recycle: FrameScores | None = None) -> Example | None:
+        """Utterances as one example, so that Python's work is done once for them all. None if a graph is damaged."""
+        model, speakers = self.model, [self.features.speaker(name) for name in names]
+        read = self.graphs.unchecked if isinstance(self.graphs, Table) else self.graphs.__getitem__
+        graphs = [read(self.features.source_name(name)) for name in names]
+        try:
+            graph, nodes = side_by_side(graphs)
+            graph.check()
+        except (ValueError, TypeError, DamagedRecord):
+            return None
+        parts, transforms = [self.features[name] for name in names], list(map(self.transforms.get, speakers))
+        observations = np.concatenate(list(map(model.observe, parts, transforms)))
+        scores = model.scores(observations, recycle, np.concatenate(list(map(model.pauses, parts))))
+        joins = tuple(zip(accumulate(map(len, parts[:-1])), nodes[1:].tolist(), strict=True))
+        return Example(names[0], speakers[0], parts[0], transforms[0], scores, graph, joins)
 
     def sample(self, names: Sequence[str], frames: int) -> list[str]:
         """Utterances with about this many frames outside pauses."""

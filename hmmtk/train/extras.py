@@ -72,6 +72,8 @@ class UtteranceStatistics:
 
 
 class Accumulator(Protocol):
+    """One that reads only scores and posteriors may set `takes_batches`, and is then given joined examples."""
+
     def add(self, evidence: UtteranceStatistics) -> None: ...
 
     def result(self) -> Any:

@@ -11,6 +11,8 @@ from hmmtk.models.model import Model
 from hmmtk.train.extras import Setup, UtteranceStatistics
 from hmmtk.train.row_transforms import RowStatistics, diagonal_stream, weighted_scatter
 
+PENDING_FRAMES = 8192
+
 
 @dataclass(frozen=True)
 class MlltStatistics:
@@ -25,6 +27,8 @@ class MlltStatistics:
 
 
 class MlltAccumulator:
+    takes_batches = True
+
     @dataclass(frozen=True)
     class Settings:
         frames: int = 200_000  # About as many are sampled.
@@ -49,7 +53,7 @@ class MlltAccumulator:
         offsets = evidence.example.scores.features[shares.frames[chosen]] - self.stream.means[gaussians]
         self.pending.append((offsets, self.spacing / self.stream.variances[gaussians]))
         self.count += self.spacing * len(chosen)
-        if len(self.pending) >= 64:
+        if sum(len(offsets) for offsets, _ in self.pending) >= PENDING_FRAMES:
             self.result()
 
     def result(self) -> MlltStatistics:

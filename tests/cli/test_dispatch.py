@@ -18,7 +18,7 @@ from hmmtk.cli.tools import HIDDEN, tool_names
 def test_table_scripts_links_and_modules_name_the_same_tools(root):
     names = sorted(tool_names())
     scripts = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]["scripts"]
-    assert scripts == dict.fromkeys(["hmmtk", *names], "hmmtk.cli.main:main")
+    assert scripts == dict.fromkeys(["hmmtk", *names], "hmmtk.cli.launch:main")
     links = {path.name: os.readlink(path) for path in (root / "bin").iterdir() if path.name != "hmmtk"}
     assert links == dict.fromkeys(names, "hmmtk")
     modules = sorted(path.stem.replace("_", "-") for path in (root / "hmmtk/cli").glob("[a-z]*.py"))

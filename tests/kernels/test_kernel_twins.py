@@ -20,6 +20,7 @@ from hmmtk.kernels.simd import LANES
 from hmmtk.models.scores import cells
 
 TWIN_TESTS = [
+    "tests/features/test_speech_detector.py",
     "tests/kernels/test_kernel_twins.py",
     "tests/models/test_output_distributions.py",
     "tests/search/test_trellis_enumeration.py",

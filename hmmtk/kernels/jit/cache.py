@@ -93,6 +93,10 @@ def _find(name: str) -> bytes | None:
     return next(filter(None, (_read(folder / name) for folder in cache_folders())), None)
 
 
+def is_stored(kernel: Signature) -> bool:
+    return _find(file_name(kernel)) is not None
+
+
 @contextlib.contextmanager
 def _turn_to_compile(name: str) -> Iterator[None]:
     """Let one job compile while the others wait. Where locks do not work, all compile, which is only slower."""

@@ -1,0 +1,54 @@
+"""Joining utterances end to end changes the speed of a pass, and not its sums."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hmmtk.graphs.batch import side_by_side
+from hmmtk.graphs.graph import make_graph
+from hmmtk.kernels.trellis import ALL_LINKS
+from hmmtk.models.model import load_model
+from hmmtk.search.trellis import Trellis
+from hmmtk.train.accumulate import accumulate
+from hmmtk.train.criteria import Criterion, EStep
+from hmmtk.train.examples import open_training_set
+
+
+class OneByOne(EStep):
+    pass
+
+
+@pytest.fixture(scope="module")
+def training(tiny_corpus, tiny_sat):
+    model = load_model(tiny_sat / "model.npz")
+    return open_training_set(model, tiny_corpus.feats("train"), tiny_sat / "graphs", tiny_sat / "transforms")
+
+
+@pytest.mark.parametrize("criterion", [Criterion(), Criterion(viterbi=True), Criterion(annealing=4)])
+@pytest.mark.parametrize("hopeless", [0, 1])
+def test_batches_sum_to_the_utterances(training, criterion, hopeless):
+    names, model = training.features.names, training.model
+    graphs = {name: training.graphs[name] for name in names}
+    if hopeless:
+        graphs[names[2]] = make_graph([0], [1], [0], [0], [-1], [0], [-np.inf, 0])  # One frame long.
+    training = replace(training, graphs=graphs)
+    assert EStep(model, criterion).takes_batches and not OneByOne(model, criterion).takes_batches
+    joined = accumulate(training, names, lambda: EStep(model, criterion))
+    apart = accumulate(training, names, lambda: OneByOne(model, criterion))
+    assert (joined.utterances, joined.skipped, joined.frames) == (len(names) - hopeless, hopeless, apart.frames)
+    assert joined.objective == pytest.approx(apart.objective, rel=1e-8)
+    np.testing.assert_allclose(joined.reference.transitions, apart.reference.transitions, atol=1e-3)
+    np.testing.assert_allclose(joined.reference.streams[0].sums, apart.reference.streams[0].sums, atol=1e-2)
+
+
+def test_a_workspace_that_fills_at_a_join_loses_nothing(training):
+    names, settings = training.features.names[:4], Criterion().search(reference=True)
+    example, totals = training.joined(names), set()
+    assert example.graph.node_count == side_by_side([training.graphs[name] for name in names])[0].node_count
+    for room in (2, 7, 64, 2**16):
+        trellis = Trellis(room)
+        arguments = example.graph, example.scores, training.model.transition_scores, settings, ALL_LINKS
+        assert trellis.search_joined(*arguments, example.joins)
+        totals.add(round(trellis.paths().posteriors()[0], 5))
+    assert len(totals) == 1
