@@ -70,9 +70,10 @@ def _jitted(function: types.FunctionType, purpose: Purpose) -> Any:
     copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__)
     if purpose == "checked":
         return numba.njit(copy, boundscheck=True, nogil=True, **OPTIONS)
-    options = {"forceinline": "always_inline" in function.__dict__, **INNER}
+    options: dict[str, Any] = {"forceinline": "always_inline" in function.__dict__, **INNER}
     if purpose == "stored":
-        return share_signatures(numba.njit(copy, pipeline_class=InnerPipeline, **options | {"no_rewrites": True}))
+        options.update(pipeline_class=InnerPipeline, no_rewrites=True)
+        return share_signatures(numba.njit(copy, **options))
     return numba.njit(copy, **options)
 
 
