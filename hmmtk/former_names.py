@@ -72,7 +72,7 @@ NAMES = {
     "train.extras.Evidence": "train.extras.UtteranceStatistics",
     "cli.add_word.RESERVED": "system.new_word.RESERVED",
     "cli.add_word.with_unigram": "system.new_word.with_unigram",
-    "cli.fix_alignments.path_graph": "train.discriminative.fixed_alignments.path_graph",
+    "cli.fix_alignments.path_graph": "train.fixed_alignments.path_graph",
     "scoring.report.alignment.spectrogram": "scoring.report.excerpts.spectrogram",
     "system.align.pauses.STEADY": "features.speech.PROMINENCE_DB",
     "system.align.pauses.STEADY_IF_NORMALISED": "features.speech.PROMINENCE_DB",

@@ -19,6 +19,7 @@ sample_passes='1-9'
 sample_frames=120000
 anneal_passes='1-7'
 split_passes='3-11'
+fixed_passes='11 13'
 # shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"

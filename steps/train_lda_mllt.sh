@@ -20,6 +20,7 @@ tree_options=''
 passes=10
 sample_passes='1-4'
 split_passes='2-7'
+fixed_passes='2-4 6-9'
 mllt_passes='1-8'
 # shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
@@ -28,10 +29,10 @@ train=$1 from=$2 out=$3
 data=$(data_of "$train" "$data")
 
 inherit "$from" "$out"
-accumulate "$train" "$out" lda --also "lda:context=$splice" --max-frames 700000
+with_alignments "$from" accumulate "$train" "$out" lda --also "lda:context=$splice" --max-frames 700000
 # By its full name, because Kaldi has an est-lda too.
 run_one "$out/log/lda.log" hmmtk est-lda --dims "$dims" "$out/model.npz" "$out/stats" "$out/lda.npz"
 rm -rf "$out/transforms"
-accumulate "$train" "$out" tree --viterbi --also "contexts:left=$left,right=$right" --projection "$out/lda.npz"
+with_alignments "$from" accumulate "$train" "$out" tree --viterbi --also "contexts:left=$left,right=$right" --projection "$out/lda.npz"
 build_tree "$data" "$out" "$tree_options"
 train_ml "$train" "$out"

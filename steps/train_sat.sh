@@ -16,6 +16,7 @@ tree_options=''
 passes=9
 sample_passes='1-3'
 split_passes='1-6'
+fixed_passes='2-4 6-8'
 adapt_passes='2 4 6 8'
 unadapted_passes=last
 # shellcheck source=utils/parse_options.sh
@@ -25,7 +26,7 @@ train=$1 from=$2 out=$3
 data=$(data_of "$train" "$data")
 
 inherit "$from" "$out"
-adapt_speakers "$train" "$out" 0
-accumulate "$train" "$out" tree --viterbi --also "contexts:left=$left,right=$right"
+with_alignments "$from" adapt_speakers "$train" "$out" 0
+with_alignments "$from" accumulate "$train" "$out" tree --viterbi --also "contexts:left=$left,right=$right"
 build_tree "$data" "$out" "$tree_options"
 train_ml "$train" "$out"

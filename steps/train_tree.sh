@@ -16,6 +16,7 @@ tree_options=''
 passes=8
 sample_passes='1-3'
 split_passes='1-6'
+fixed_passes='2 3 5-7'
 # shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
@@ -23,6 +24,6 @@ train=$1 from=$2 out=$3
 data=$(data_of "$train" "$data")
 
 inherit "$from" "$out"
-accumulate "$train" "$out" tree --viterbi --also "contexts:left=$left,right=$right"
+with_alignments "$from" accumulate "$train" "$out" tree --viterbi --also "contexts:left=$left,right=$right"
 build_tree "$data" "$out" "$tree_options"
 train_ml "$train" "$out"

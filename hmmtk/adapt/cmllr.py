@@ -20,7 +20,7 @@ class CmllrSettings:
     prior_frames: float = 50.0  # Drawn from the model itself, so that little speech gives nearly the identity.
     silence_weight: float = 0.05
     max_frames: int = 20_000  # Of one speaker; more adds little.
-    iterations: int = 2  # Of EM, on one alignment.
+    iterations: int = 2  # Of EM, on the first alignment. A transform that is only being improved takes one.
 
 
 def affine_statistics(features: Floats, terms: Floats, count: float) -> RowStatistics:
@@ -85,7 +85,7 @@ class Cmllr:
         if not sum(map(len, features)):
             return np.eye(*self.prior.linear.shape) if start is None else start
         joined, distributions = np.concatenate(features), np.concatenate(alignments)
-        for _ in range(max(self.settings.iterations, 1)):
+        for _ in range(max(self.settings.iterations, 1) if start is None else 1):
             start = self.solve(self.statistics(joined, distributions, start), start)
         assert start is not None
         return start

@@ -8,7 +8,7 @@ import click
 
 from hmmtk import log
 from hmmtk.cli.common import PATH, job_option, threads_option, tool
-from hmmtk.cli.options.settings import settings_options, transforms_option
+from hmmtk.cli.options.settings import reuse_alignments_option, settings_options, transforms_option
 from hmmtk.errors import InputError
 from hmmtk.features.linear import Projection
 from hmmtk.features.store import share_of
@@ -26,6 +26,7 @@ from hmmtk.train.coverage import Coverage
 from hmmtk.train.criteria import CRITERIA, DISCRIMINATIVE_LM_WEIGHT, Criterion, EStep
 from hmmtk.train.examples import open_training_set
 from hmmtk.train.extras import EXTRAS, Setup, accumulator_makers
+from hmmtk.train.fixed_alignments import AlignmentWriter
 from hmmtk.train.statistics import load_statistics
 
 
@@ -125,6 +126,14 @@ from hmmtk.train.statistics import load_statistics
     help="The statistics of an earlier pass, which `--also fmmi` needs for its indirect gradient and `--also gdft` "
     "for its multipliers.",
 )
+@click.option(
+    "--save-alignments",
+    "saved",
+    type=PATH,
+    metavar="DIR",
+    help="Also write the references' best paths to this directory, for --reuse-alignments in later passes.",
+)
+@reuse_alignments_option
 @transforms_option
 @click.option("--utterances", type=PATH, help="Use only the utterances whose ids begin the lines of this file.")
 @click.option(
@@ -150,6 +159,8 @@ def command(
     also: tuple[str, ...],
     projection: Path | None,
     earlier: Path | None,
+    saved: Path | None,
+    reused: Path | None,
     transforms: Path | None,
     utterances: Path | None,
     max_frames: int | None,
@@ -174,7 +185,7 @@ def command(
         rules = {"lm_scale": search.lm_weight / (lm_weight or 1), "word_penalty": search.word_penalty, **rules}
     criterion = Criterion(name, lm_weight=lm_weight, offset=offset, **rules)
     model = load_model(model_path)
-    training = open_training_set(model, feats_dir, graphs, transforms)
+    training = open_training_set(model, feats_dir, graphs, transforms, reused)
     decoding = load_decoding_graph(competitors, model) if competitors else None
     references = Table(alignments, Graph) if alignments else None
     for other in (training.graphs, table, references):
@@ -201,6 +212,8 @@ def command(
         from hmmtk.train.discriminative.gbw_terms import TermWriter
 
         extras.append(lambda: TermWriter(model, terms, repr((criterion, feats_dir, competitors, lattices, transforms))))
+    if saved and isinstance(table_of_graphs := training.graphs, Table):
+        extras.append(lambda: AlignmentWriter(saved, model.structure, table_of_graphs.words))
     statistics = accumulate(
         training,
         share_of(names, names, sizes, *job),

@@ -9,7 +9,7 @@ import numpy as np
 from hmmtk import log
 from hmmtk.arrays import Ints
 from hmmtk.cli.common import PATH, job_option, threads_option, tool
-from hmmtk.cli.options.settings import settings_options, transforms_option
+from hmmtk.cli.options.settings import reuse_alignments_option, settings_options, transforms_option
 from hmmtk.features.linear import SpeakerTransforms
 from hmmtk.io.records import save_record
 from hmmtk.models.model import load_model
@@ -22,6 +22,7 @@ from hmmtk.train.examples import open_training_set
 
 @tool("adapt-speakers model.npz feats/train graphs.npz transforms.npz")
 @transforms_option
+@reuse_alignments_option
 @settings_options(
     AdaptationSettings,
     "settings",
@@ -36,6 +37,7 @@ from hmmtk.train.examples import open_training_set
 @click.argument("transforms_out", type=PATH)
 def command(
     transforms: Path | None,
+    reused: Path | None,
     settings: AdaptationSettings,
     job: tuple[int, int],
     threads: int,
@@ -46,15 +48,14 @@ def command(
 ) -> None:
     """Estimate a CMLLR transform for each speaker of transcribed speech, improving on --transforms if given."""
     model = load_model(model_path)
-    training, own = open_training_set(model, feats_dir, graphs, transforms), threading.local()
+    training, own = open_training_set(model, feats_dir, graphs, transforms, reused), threading.local()
     features, search = training.features, Criterion().search(reference=True)
 
     def align(name: str, scores: FrameScores) -> Ints | None:
         own.trellis = trellis = getattr(own, "trellis", None) or Trellis()
-        source = features.source_name(name)
-        if source not in training.graphs:
+        if features.source_name(name) not in training.graphs:
             return None
-        if not trellis.search(training.graphs[source], scores, model.transition_scores, search, retries=RETRIES):
+        if not trellis.search(training.graph(name), scores, model.transition_scores, search, retries=RETRIES):
             return None
         distributions = trellis.best_path().distribution
         return distributions[distributions >= 0]

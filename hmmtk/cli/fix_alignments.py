@@ -11,8 +11,8 @@ from hmmtk.graphs.graph import Graph
 from hmmtk.io.tables import Table, write_table
 from hmmtk.models.model import load_model
 from hmmtk.train.criteria import DISCRIMINATIVE_LM_WEIGHT
-from hmmtk.train.discriminative.fixed_alignments import fixed_alignments
 from hmmtk.train.examples import open_training_set
+from hmmtk.train.fixed_alignments import fixed_alignments
 
 
 @tool("fix-alignments model.npz feats/train graphs.npz alignments.npz")

@@ -66,6 +66,7 @@ class StatePath:
     frame: Ints  # Frames emitted when the arc has been taken.
     scores: Floats  # The path's score so far, likewise.
     total: float  # With the final weights.
+    arc: Ints | None = None  # In the graph; -1 where one utterance of a batch gives way to the next.
 
     @property
     def words(self) -> Ints:
@@ -175,7 +176,7 @@ class Trellis:
     def _path(self, tokens: Ints, total: float) -> StatePath:
         graph, arcs = self.graph, self.work.arc[tokens]
         labels = graph.distribution[arcs], graph.transition[arcs], graph.word[arcs]
-        return StatePath(*labels, self.work.frame[tokens], self.work.score[tokens], total)
+        return StatePath(*labels, self.work.frame[tokens], self.work.score[tokens], total, arcs)
 
     def best_path(self) -> StatePath:
         """After finish. It begins where the last call of `partial_traceback` ended."""

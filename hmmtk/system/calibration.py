@@ -6,8 +6,9 @@ beam comes last: the narrowest that finds the same paths.
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from hmmtk import log
 from hmmtk.errors import InputError
 from hmmtk.features.store import FeatureSet, FeatureSubset
 from hmmtk.kernels.trellis import NO_LINKS, WORD_LINKS
+from hmmtk.models.scores import FrameScores
+from hmmtk.parallel import ordered_map
 from hmmtk.search.edit_distance import edit_distance
 from hmmtk.search.trellis import SearchSettings
 from hmmtk.search.tuning import tune_weights
@@ -27,6 +30,9 @@ ROUNDS = 5  # Of decoding and tuning; each can move the weight by a factor of 2.
 WIDE_BEAM, BEAM_STEP = 40.0, 1.3
 SEARCH_ERRORS = 0.03  # The share of the utterances whose best path the beam may lose.
 CAP_DOUBLINGS = 2
+MOST_KEPT_SCORES = 2**26  # 270 MB.
+
+Found = dict[str, Recognition]
 
 
 def sample_of(features: FeatureSet, transcripts: Collection[str]) -> FeatureSet:
@@ -54,6 +60,13 @@ def score_spread(speech: AdaptedSpeech) -> float:
     return float(np.median(joined)) if len(joined) else 0.0
 
 
+def scored_once(speech: AdaptedSpeech) -> Callable[[str], FrameScores]:
+    """Utterances' scores for several wide searches, each of which would compute most of them again."""
+    if speech.features.total_frames * speech.model.distribution_count > MOST_KEPT_SCORES:
+        return speech.scores
+    return cache(lambda name: FrameScores.of_table(speech.scores(name).table()))
+
+
 def calibrate(
     decoder: Decoder,
     features: FeatureSet,
@@ -65,27 +78,30 @@ def calibrate(
     """The decoder's settings with new weights, beam and cap. fixed: which of the last two to leave as they are."""
     sample, given = sample_of(features, transcripts), decoder.settings
     numbers = {word: number for number, word in enumerate(decoder.decoding.words)}
-    references = [[numbers.get(word, -1) for word in transcripts[name]] for name in sample.names]
+    references = {name: [numbers.get(word, -1) for word in transcripts[name]] for name in sample.names}
 
     def searching(settings: SearchSettings) -> Decoder:
         return Decoder(decoder.model, decoder.decoding, settings, retries=0)
 
-    def decode(settings: SearchSettings, links: int = NO_LINKS) -> list[Recognition]:
-        return list(searching(settings).decode_all(speech, sample.names, links, threads))
+    def decode(settings: SearchSettings, links: int = NO_LINKS, names: Sequence[str] = sample.names) -> Found:
+        own = searching(settings)
+        return {
+            each.name: each for each in ordered_map(lambda name: own.decode(name, scores(name), links), names, threads)
+        }
 
-    def errors(found: list[Recognition]) -> np.ndarray:
-        heard = ([numbers[word] for word in each.words] for each in found)
-        return np.array(list(map(edit_distance, references, heard)))
+    def errors(found: Found) -> np.ndarray:
+        heard = {name: [numbers[word] for word in each.words] for name, each in found.items()}
+        return np.array([edit_distance(references[name], words) for name, words in heard.items()])
 
     settings = replace(given, beam=WIDE_BEAM, mbr=False)
     expected = WEIGHT_PER_SPREAD * score_spread(AdaptedSpeech(decoder.model, sample))
     if expected:
         settings = replace(settings, lm_weight=float(f"{expected:.3g}"))
     once = replace(adaptation, passes=min(adaptation.passes, 1), mllr=False)
-    speech = searching(settings).adapt(sample, sample.names, once, threads)
+    scores = scored_once(searching(settings).adapt(sample, sample.names, once, threads))
     for remaining in reversed(range(ROUNDS)):
         widest = decode(settings, WORD_LINKS)
-        pairs = zip((each.lattice for each in widest), references, strict=True)
+        pairs = ((each.lattice, references[name]) for name, each in widest.items())
         tuned = tune_weights(pairs, settings.lm_weight, settings.word_penalty)
         log.info(
             f"lm_weight {settings.lm_weight:g}: {tuned.untuned_errors} errors in {tuned.words} words; {tuned.errors} "
@@ -95,9 +111,10 @@ def calibrate(
             break
         settings = settings.reweighted(tuned.lm_weight, tuned.word_penalty)
 
-    for _ in range(CAP_DOUBLINGS if "max_active" not in fixed and errors(widest).any() else 0):
+    wrong = [name for name, count in zip(widest, errors(widest), strict=True) if count]  # Only these can gain.
+    for _ in range(CAP_DOUBLINGS if "max_active" not in fixed and wrong else 0):
         doubled = replace(settings, max_active=2 * settings.max_active)
-        gains = errors(widest) - errors(wider := decode(doubled))
+        gains = errors(widest) - errors(wider := widest | decode(doubled, names=wrong))
         log.info(f"max_active {doubled.max_active}: {gains.sum()} fewer errors")
         if gains.sum() <= np.sqrt(gains @ gains):  # No more than chance.
             break
@@ -106,7 +123,7 @@ def calibrate(
     while "beam" not in fixed and beam < settings.beam:
         lost = sum(
             _score(narrow) < _score(wide) - 0.1
-            for narrow, wide in zip(decode(replace(settings, beam=beam)), widest, strict=True)
+            for narrow, wide in zip(decode(replace(settings, beam=beam)).values(), widest.values(), strict=True)
         )
         log.info(f"beam {beam:g}: search errors in {lost} of {len(sample)} utterances")
         if lost <= SEARCH_ERRORS * len(sample):

@@ -63,7 +63,7 @@ def _accumulate_share(
             if skipped <= NAMED_SKIPS:
                 log.warn(f"skipped utterance {example.name}: no path of {len(example.scores)} frames fits its words")
             continue
-        utterances, frames = utterances + 1 + len(example.joins), frames + int(example.scores.heard.sum())
+        utterances, frames = utterances + len(example.names), frames + int(example.scores.heard.sum())
         errors, objective = errors + posteriors.wrong, objective + posteriors.objective
         if posteriors.reference is None:
             continue
@@ -74,7 +74,7 @@ def _accumulate_share(
             add_side(likelihood, model, evidence, posteriors.likelihood, evidence.likelihood)
         for extra in extras:
             extra.add(evidence)
-    results = tuple(extra.result() for extra in extras)
+    results = tuple(result for extra in extras if (result := extra.result()) is not None)
     totals = utterances, skipped, frames, objective
     return Statistics(model.identity, criterion.name, *totals, reference, competitor, likelihood, errors, results)
 

@@ -32,6 +32,11 @@ class Example:
     # If it is several utterances end to end: the first frame and node of each but the first. Then only the
     # scores and the graph are of them all.
     joins: tuple[tuple[int, int], ...] = ()
+    later_names: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.name, *self.later_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,17 @@ class TrainingSet:
     features: FeatureSet
     graphs: Table[Graph] | Mapping[str, Graph]
     transforms: Mapping[str, Floats] = field(default_factory=dict)  # By speaker.
+    alignments: Table[Graph] | None = None  # An earlier pass's best paths, which stand in for the graphs.
+
+    def graph(self, name: str, checked: bool = True) -> Graph:
+        def read(table: Table[Graph] | Mapping[str, Graph], key: str) -> Graph:
+            return table.unchecked(key) if isinstance(table, Table) and not checked else table[key]
+
+        if self.alignments is not None and name in self.alignments:
+            aligned = read(self.alignments, name)
+            if np.count_nonzero(aligned.distribution >= 0) == self.features.frames(name):
+                return aligned
+        return read(self.graphs, self.features.source_name(name))
 
     def examples(self, names: Sequence[str], recycle: FrameScores | None = None) -> Iterator[Example]:
         """An example's scores are good until the next is drawn."""
@@ -48,7 +64,7 @@ class TrainingSet:
             speaker, features = self.features.speaker(name), self.features[name]
             transform = self.transforms.get(speaker)
             scores = self.model.score_features(features, transform, scores)
-            yield Example(name, speaker, features, transform, scores, self.graphs[self.features.source_name(name)])
+            yield Example(name, speaker, features, transform, scores, self.graph(name))
 
     def batches(self, names: Sequence[str], frames: int) -> Iterator[list[str]]:
         """Runs of utterances with at most this many frames, or of one."""
@@ -66,8 +82,7 @@ class TrainingSet:
     def joined(self, names: Sequence[str], recycle: FrameScores | None = None) -> Example | None:
         """Utterances as one example, so that Python's work is done once for them all. None if a graph is damaged."""
         model, speakers = self.model, [self.features.speaker(name) for name in names]
-        read = self.graphs.unchecked if isinstance(self.graphs, Table) else self.graphs.__getitem__
-        graphs = [read(self.features.source_name(name)) for name in names]
+        graphs = [self.graph(name, checked=False) for name in names]
         try:
             graph, nodes = side_by_side(graphs)
             graph.check()
@@ -77,7 +92,7 @@ class TrainingSet:
         observations = np.concatenate(list(map(model.observe, parts, transforms)))
         scores = model.scores(observations, recycle, np.concatenate(list(map(model.pauses, parts))))
         joins = tuple(zip(accumulate(map(len, parts[:-1])), nodes[1:].tolist(), strict=True))
-        return Example(names[0], speakers[0], parts[0], transforms[0], scores, graph, joins)
+        return Example(names[0], speakers[0], parts[0], transforms[0], scores, graph, joins, tuple(names[1:]))
 
     def sample(self, names: Sequence[str], frames: int) -> list[str]:
         """Utterances with about this many frames outside pauses."""
@@ -105,11 +120,16 @@ def load_speaker_transforms(path: Path | None, model: Model) -> dict[str, Floats
     return transforms
 
 
-def open_training_set(model: Model, feats_dir: Path, graphs_path: Path, transforms: Path | None = None) -> TrainingSet:
+def open_training_set(
+    model: Model, feats_dir: Path, graphs_path: Path, transforms: Path | None = None, alignments: Path | None = None
+) -> TrainingSet:
     features, graphs = open_features(feats_dir, model.front_end), Table(graphs_path, Graph)
     model.require_front_end(features.front_end, feats_dir)
     graphs.require_structure(model.structure)
-    training = TrainingSet(model, features, graphs, load_speaker_transforms(transforms, model))
+    aligned = Table(alignments, Graph) if alignments else None
+    if aligned is not None:
+        aligned.require_structure(model.structure)
+    training = TrainingSet(model, features, graphs, load_speaker_transforms(transforms, model), aligned)
     if not training.transcribed(features.names):
         raise InputError(f"{graphs_path}: has no utterance of {feats_dir}; make both from the same data directory")
     return training

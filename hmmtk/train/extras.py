@@ -77,7 +77,7 @@ class Accumulator(Protocol):
     def add(self, evidence: UtteranceStatistics) -> None: ...
 
     def result(self) -> Any:
-        """A record that hmmtk.train.statistics.add_records can add to another."""
+        """A record that hmmtk.train.statistics.add_records can add to another, or None."""
 
 
 def _value(text: str) -> Any:

@@ -31,7 +31,7 @@ class MlltAccumulator:
 
     @dataclass(frozen=True)
     class Settings:
-        frames: int = 200_000  # About as many are sampled.
+        frames: int = 80_000  # About as many are sampled.
         silence_weight: float = 0.0
 
     def __init__(self, setup: Setup, settings: Settings) -> None:

@@ -13,7 +13,7 @@ from hmmtk.models.model import Model
 from hmmtk.models.scores import ComponentPosteriors
 from hmmtk.models.stream import Stream
 
-FRAMES_AT_ONCE = 256
+FRAMES_AT_ONCE = 128  # Their products then stay in the cache.
 SWEEPS = 20
 
 

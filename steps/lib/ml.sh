@@ -10,6 +10,7 @@ The defaults are at the top of the step.
   --sample-passes LIST     read only --sample-frames N frames, for speed
   --anneal-passes LIST     scale the scores down, so that the alignments stay loose
   --split-passes LIST      end by splitting Gaussians, a step towards the mixtures' final sizes
+  --fixed-passes LIST      keep the alignments of the last pass that searched, for speed
   --mllt-passes LIST       also estimate MLLT
   --adapt-passes LIST      begin by estimating each speaker's CMLLR transform
   --unadapted-passes LIST  also train the distributions with which a new speaker is first decoded
@@ -21,6 +22,7 @@ sample_passes=''
 sample_frames=500000
 anneal_passes=''
 split_passes=''
+fixed_passes=''
 mllt_passes=''
 adapt_passes=''
 unadapted_passes=''
@@ -49,11 +51,18 @@ learn_lexicon() {
   compile_graphs "$1" "$2"
 }
 
+# with_alignments DIR FUNCTION ARGUMENT...: has accumulate or adapt_speakers reuse a system's alignments, if it has any.
+with_alignments() {
+  if [[ -d $1/alignments && -n $fixed_passes ]]; then "${@:2}" --reuse-alignments "$1/alignments"; else "${@:2}"; fi
+}
+
 # train_ml FEATS_DIR OUT_DIR: the passes that the options above describe. The update is in hmmtk/train/ml.py.
 train_ml() {
-  local feats=$1 out=$2 started=$SECONDS pass acc est
+  local feats=$1 out=$2 started=$SECONDS pass acc est save
   [[ $passes == 0 ]] || need_count --passes "$passes"
+  rm -rf "$out"/alignments{,.new}
   for ((pass = 1; pass <= passes; pass++)); do
+    save=()
     words_of acc "$acc_options"
     words_of est "$est_options"
     if is_listed "$pass" "$sample_passes"; then acc+=(--max-frames "$sample_frames"); fi
@@ -62,8 +71,15 @@ train_ml() {
     if is_listed "$pass" "$unadapted_passes"; then acc+=(--also unadapted); fi
     if is_listed "$pass" "$lexicon_passes"; then acc+=(--also pronunciations); fi
     if is_listed "$pass" "$split_passes"; then est+=(--mix); fi
-    if is_listed "$pass" "$adapt_passes"; then adapt_speakers "$feats" "$out" "$pass"; fi
-    accumulate "$feats" "$out" "$pass" ${acc[@]+"${acc[@]}"}
+    if ! is_listed "$pass" "$fixed_passes"; then
+      rm -rf "$out/alignments"
+      if [[ -n $fixed_passes ]] && { ((pass == passes)) || is_listed $((pass + 1)) "$fixed_passes"; }; then
+        save=(--save-alignments "$out/alignments.new")
+      fi
+    fi
+    if is_listed "$pass" "$adapt_passes"; then with_alignments "$out" adapt_speakers "$feats" "$out" "$pass"; fi
+    with_alignments "$out" accumulate "$feats" "$out" "$pass" ${acc[@]+"${acc[@]}"} ${save[@]+"${save[@]}"}
+    [[ ! -d $out/alignments.new ]] || mv "$out/alignments.new" "$out/alignments"
     if is_listed "$pass" "$lexicon_passes"; then learn_lexicon "$(data_of "$feats" "$data")" "$out" "$pass"; fi
     estimate "$out" "$pass" est-ml --curve "$out/training.tsv" ${est[@]+"${est[@]}"}
     show_pass "$out" "$pass" "$passes" "$started"

@@ -25,7 +25,7 @@ inherit() {
 compile_graphs() {
   local data=$1 out=$2
   shift 2
-  rm -rf "$out/graphs"
+  rm -rf "$out/graphs" "$out/alignments"
   run_jobs "$out/log/graphs" compile-graphs --job "JOB/$nj" "$@" \
     "$out/model.npz" "$out/lexicon.txt" "$data/text" "$out/graphs/JOB.npz"
 }
@@ -60,11 +60,11 @@ build_tree() {
   compile_graphs "$1" "$2"
 }
 
-# adapt_speakers FEATS_DIR OUT_DIR NAME: estimates the speakers' transforms, or improves them.
+# adapt_speakers FEATS_DIR OUT_DIR NAME [OPTION...]: estimates the speakers' transforms, or improves them.
 adapt_speakers() {
   local feats=$1 out=$2 name=$3
-  set --
-  [[ ! -d $out/transforms ]] || set -- --transforms "$out/transforms"
+  shift 3
+  [[ ! -d $out/transforms ]] || set -- --transforms "$out/transforms" "$@"
   run_jobs "$out/log/adapt.$name" adapt-speakers --job "JOB/$nj" "$@" \
     "$out/model.npz" "$feats" "$out/graphs" "$out/transforms.new/JOB.npz"
   rm -rf "$out/transforms"

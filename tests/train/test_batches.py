@@ -13,6 +13,7 @@ from hmmtk.search.trellis import Trellis
 from hmmtk.train.accumulate import accumulate
 from hmmtk.train.criteria import Criterion, EStep
 from hmmtk.train.examples import open_training_set
+from hmmtk.train.statistics import load_statistics
 
 
 class OneByOne(EStep):
@@ -52,3 +53,19 @@ def test_a_workspace_that_fills_at_a_join_loses_nothing(training):
         assert trellis.search_joined(*arguments, example.joins)
         totals.add(round(trellis.paths().posteriors()[0], 5))
     assert len(totals) == 1
+
+
+def test_saved_alignments_give_the_sums_of_viterbi_training(run_tool, tiny_corpus, tiny_sat, tmp_path):
+    def sums(*options):
+        inputs = tiny_sat / "model.npz", tiny_corpus.feats("train"), tiny_sat / "graphs"
+        result = run_tool("acc-stats", "--transforms", tiny_sat / "transforms", *options, *inputs, tmp_path / "s.npz")
+        assert result.code == 0, result.stderr
+        return load_statistics([tmp_path / "s.npz"])
+
+    summed = sums("--save-alignments", tmp_path / "all", "--threads", "2")
+    sums("--save-alignments", tmp_path / "some", "--max-frames", "1000")
+    best, reused = sums("--viterbi"), sums("--reuse-alignments", tmp_path / "all")
+    assert reused.objective == pytest.approx(best.objective, rel=1e-7)
+    np.testing.assert_allclose(reused.reference.streams[0].sums, best.reference.streams[0].sums, atol=1e-3)
+    partly = sums("--reuse-alignments", tmp_path / "some")
+    assert partly.utterances == best.utterances and best.objective < partly.objective < summed.objective

@@ -29,7 +29,7 @@ _add_schedule() {
     done
     _options+=("--${list#*:}-passes=$listed")
   done
-  _options+=("--passes=$pass")
+  _options+=("--passes=$pass" --fixed-passes=)
 }
 
 _options=() _lda_options=() _step=${0##*/}

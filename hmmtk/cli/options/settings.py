@@ -63,3 +63,13 @@ most_skipped_option = click.option(
     help="Fail if more than this share of the utterances could not be aligned. Raise it only if you know that many "
     "transcripts are wrong.",
 )
+
+
+reuse_alignments_option = click.option(
+    "--reuse-alignments",
+    "reused",
+    type=PATH,
+    metavar="DIR",
+    help="Take the alignments that acc-stats --save-alignments wrote in place of a search, which is several times "
+    "quicker. An utterance that has none is searched.",
+)

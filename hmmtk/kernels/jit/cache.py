@@ -114,10 +114,6 @@ def _turn_to_compile(name: str) -> Iterator[None]:
 _compiled_in_process: list[Any] = []  # Keeps their code alive.
 
 
-def is_stored(kernel: Signature) -> bool:
-    return _find(file_name(kernel)) is not None
-
-
 def object_code(kernel: Signature, announce: bool = False) -> bytes:
     """The kernel's code from the first folder that has it, or else compiled and stored."""
     name = file_name(kernel)

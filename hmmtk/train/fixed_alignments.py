@@ -1,0 +1,77 @@
+"""Reference graphs that are narrowed to one alignment.
+
+Against word lattices they change no more than the competitors do. In a maximum-likelihood pass they save the search.
+"""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hmmtk import log
+from hmmtk.graphs.graph import Graph, make_graph
+from hmmtk.io.records import fingerprint
+from hmmtk.io.tables import write_table
+from hmmtk.models.model import Model
+from hmmtk.models.scores import FrameScores
+from hmmtk.search.trellis import StatePath
+from hmmtk.train.criteria import Criterion, EStep
+from hmmtk.train.examples import TrainingSet
+from hmmtk.train.extras import UtteranceStatistics
+
+FILE_ARCS = 2**21
+
+
+def path_graph(path: StatePath, scores: FrameScores, model: Model, lm_weight: float) -> Graph:
+    """The graph that has only this path, with the part of its scores that is not the acoustic model's."""
+    emits = path.distribution >= 0
+    acoustic = model.transition_scores[path.transition]
+    acoustic[emits] += scores.at(path.frame[emits] - 1, path.distribution[emits])
+    nodes = np.arange(len(emits) + 1)
+    final = np.where(nodes == len(emits), path.total - path.scores[-1], -np.inf)
+    weight = np.diff(path.scores, prepend=0.0) - acoustic / lm_weight
+    return make_graph(nodes[:-1], nodes[1:], path.distribution, path.transition, path.word, weight, final)
+
+
+def fixed_alignments(training: TrainingSet, names: Sequence[str], lm_weight: float) -> Iterator[tuple[str, Graph]]:
+    """The graph of each utterance's best path, for those that can be aligned."""
+    e_step = EStep(training.model, Criterion(viterbi=True, lm_weight=lm_weight))
+    for example in log.progress(training.examples(names), len(names)):
+        if aligned := e_step.reference(example):
+            yield example.name, path_graph(aligned[0], example.scores, training.model, lm_weight)
+
+
+def utterances_of(path: StatePath, graph: Graph) -> Iterator[Graph]:
+    """The graph of each utterance's part of a path through a batch."""
+    assert path.arc is not None
+    cuts = np.flatnonzero(path.arc < 0).tolist()
+    for first, end in zip([0, *(cut + 1 for cut in cuts)], [*cuts, len(path.arc)], strict=True):
+        arcs, nodes = path.arc[first:end], np.arange(end - first + 1, dtype=np.int32)
+        final, lookahead = np.full(len(nodes), -np.inf, np.float32), np.zeros(len(nodes), np.float32)
+        final[-1] = graph.final[graph.destination[arcs[-1]]]
+        labels = graph.distribution[arcs], graph.transition[arcs], graph.word[arcs], graph.weight[arcs]
+        yield Graph(nodes[:-1], nodes[1:], *labels, final, lookahead)
+
+
+class AlignmentWriter:
+    """An accumulator that writes the references' best paths into a directory as it goes."""
+
+    takes_batches = True
+
+    def __init__(self, directory: Path, structure: str, words: Sequence[str]) -> None:
+        self.directory, self.labels = directory, {"structure": structure, "words": list(words)}
+        self.pending: dict[str, Graph] = {}
+        self.arcs = 0
+
+    def add(self, evidence: UtteranceStatistics) -> None:
+        example, path = evidence.example, evidence.posteriors.path
+        self.pending.update(zip(example.names, utterances_of(path, example.graph), strict=True))
+        self.arcs += len(path.word)
+        if self.arcs >= FILE_ARCS:
+            self.result()
+
+    def result(self) -> None:
+        if self.pending:
+            file = self.directory / f"{fingerprint(list(self.pending))}.npz"
+            write_table(file, Graph, self.pending.items(), **self.labels)
+        self.pending, self.arcs = {}, 0
