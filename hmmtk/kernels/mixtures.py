@@ -45,13 +45,17 @@ class Scorer:
     features: F32_2D  # (frames, dims)
     exponents: F32_2D  # (frames, streams), or one row for all frames
     state: I64
-    block: F32  # (dims + streams, LANES): features, then exponents
+    block: F32  # (dims + streams + 1, LANES): features, exponents, and true labels
     scores: F32  # (distributions, LANES)
     scored: I32  # (distributions,) the epoch in which each was scored; each new block is a new epoch
     densities: F32  # (slots, LANES) relative to the pool's peak
     peaks: F32  # (pools, LANES)
     pooled: I32  # (pools,) like scored
     selected: U8  # (clusters,)
+    # For boosting: what a distribution loses at the frames whose true label is its own.
+    boost: float = 0.0
+    labels: F32 = field(default_factory=lambda: np.zeros(0, np.float32))  # (distributions,) whole numbers
+    true_labels: F32 = field(default_factory=lambda: np.zeros(0, np.float32))  # (frames,)
 
 
 @inline
@@ -201,6 +205,9 @@ def _score_distribution(model: Mixtures, scorer: Scorer, distribution: int) -> N
         stream_score = log(_mixture(model, scorer, stream, distribution))
         stream_score = stream_score + load(scorer.peaks, model.pool[stream, distribution] * LANES)
         score = multiply_add(stream_score, load(scorer.block, (scorer.features.shape[1] + stream) * LANES), score)
+    if scorer.boost:
+        gap = load(scorer.block, len(scorer.block) - LANES) - splat_at(scorer.labels, distribution)
+        score = where_less(gap * gap, splat(0.5), score - splat(scorer.boost), score)
     store(scorer.scores, distribution * LANES, score)
     scorer.scored[distribution] = scorer.state[EPOCH]
 
@@ -228,6 +235,8 @@ def _open_block(model: Mixtures, scorer: Scorer, block: int) -> None:
         row = min(frame, len(scorer.exponents) - 1)
         for stream in range(len(model.streams)):
             scorer.block[(dims + stream) * LANES + lane] = scorer.exponents[row, stream]
+        if scorer.boost:
+            scorer.block[len(scorer.block) - LANES + lane] = scorer.true_labels[frame]
     if len(model.cluster):
         _select_clusters(model, scorer)
 

@@ -134,7 +134,7 @@ def _empty_scorer(packed: Mixtures, distributions: int, dims: int) -> Scorer:
         features=np.zeros((0, dims), np.float32),
         exponents=np.zeros((0, 0), np.float32),
         state=np.zeros(3, np.int64),
-        block=_vectors(dims + len(packed.streams)),
+        block=_vectors(dims + len(packed.streams) + 1),
         scores=_vectors(distributions),
         scored=np.zeros(distributions, np.int32),
         densities=_vectors(int((packed.slot + sizes).max(initial=0))),
@@ -162,7 +162,7 @@ class FrameScores:
             require(needed <= features.shape[1] and exponents.shape[1] == len(packed.streams), "features' dimension")
         require(features.shape[1] == empty.features.shape[1], "features' dimension")
         empty.state[mixtures.BLOCK] = -1
-        self.scorer: Scorer = replace(empty, features=self.features, exponents=self.exponents)
+        self.scorer: Scorer = replace(empty, features=self.features, exponents=self.exponents, boost=0.0)
 
     @classmethod
     def of_table(cls, scores: Floats) -> "FrameScores":
@@ -177,6 +177,14 @@ class FrameScores:
         """The scores of some of these frames."""
         exponents = self.exponents[frames] if len(self.exponents) > 1 else self.exponents
         return FrameScores(self.packed, self.features[frames], exponents, recycle)
+
+    def boosted(self, boost: float, labels: Ints, alignment: Ints) -> "FrameScores":
+        """These scores, less `boost` wherever a distribution has the same label as the alignment's at that frame."""
+        require(len(labels) == self.distribution_count and len(alignment) == len(self), "an alignment's length")
+        require_within(alignment, 0, len(labels), "an alignment's distributions")
+        scores, labels = self.of_frames(slice(None)), labels.astype(np.float32)
+        scores.scorer = replace(scores.scorer, boost=boost, labels=labels, true_labels=labels[alignment])
+        return scores
 
     def __len__(self) -> int:
         return len(self.features)

@@ -16,7 +16,7 @@ from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.tables import Table
 from hmmtk.kernels.trellis import ALL_LINKS, NO_LINKS
 from hmmtk.models.model import Model
-from hmmtk.models.scores import Occupancy, cells
+from hmmtk.models.scores import FrameScores, Occupancy, cells
 from hmmtk.search.paths import Paths, best_links, lattice_paths, sweep
 from hmmtk.search.trellis import SearchSettings, StatePath, Trellis
 from hmmtk.train.discriminative.accuracy import frames_agreeing, phone_accuracy, word_accuracy
@@ -202,9 +202,9 @@ class EStep:
         path = self.trellis.best_path()
         return path, self.criterion.scaled(path.as_paths() if best_only else self.trellis.paths())
 
-    def _search_competitors(self, example: Example, links: int) -> bool:
+    def _search_competitors(self, scores: FrameScores, links: int) -> bool:
         assert self.competitors
-        arguments = example.scores, self.model.transition_scores, self.competitor_search, links, self.language
+        arguments = scores, self.model.transition_scores, self.competitor_search, links, self.language
         return self.trellis.search(self.competitors.graph, *arguments, retries=1)
 
     def competing(
@@ -219,12 +219,23 @@ class EStep:
             words = lattice.word[best_links(paths.source, paths.destination, paths.score, paths.node_count)]
             wrong = not np.array_equal(words[words > 0], reference.words)
             return paths if wrong or not criterion.corrective else None, wrong
-        if not self._search_competitors(example, NO_LINKS if criterion.corrective else ALL_LINKS):
+        boosted = self.boosted(example, reference)  # So that the beam keeps the competitors that will count.
+        first = (example.scores, NO_LINKS) if criterion.corrective else (boosted, ALL_LINKS)
+        if not self._search_competitors(*first):
             return None
         wrong = not np.array_equal(self.trellis.best_path().words, reference.words)
-        if criterion.corrective and not (wrong and self._search_competitors(example, ALL_LINKS)):
+        if criterion.corrective and not (wrong and self._search_competitors(boosted, ALL_LINKS)):
             return None, wrong
-        return criterion.scaled(self.trellis.paths()), wrong
+        paths = criterion.scaled(self.trellis.paths())
+        if criterion.boost:  # The criterion applies it to all competitors alike, wherever they come from.
+            paths = replace(paths, score=paths.score + criterion.boost * self.frames_right(paths, reference))
+        return paths, wrong
+
+    def boosted(self, example: Example, reference: StatePath) -> FrameScores:
+        if not self.criterion.boost:
+            return example.scores
+        boost, alignment = self.criterion.boost * self.criterion.lm_weight, reference.distribution
+        return example.scores.boosted(boost, self.model.unit_of_distribution, alignment[alignment >= 0])
 
     def frames_right(self, paths: Paths, reference: StatePath) -> Floats:
         """For each link, how many of its frames have the unit of the reference's best path."""

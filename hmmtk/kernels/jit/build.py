@@ -3,6 +3,8 @@
 import importlib
 import os
 import pkgutil
+import resource
+import sys
 from collections.abc import Sequence
 
 from hmmtk import log
@@ -13,10 +15,29 @@ from hmmtk.parallel import map_shares
 MAX_PROCESSES = 4  # The largest module takes about a quarter of the time, so more would only use memory.
 
 
+def _nothing() -> None:
+    pass
+
+
 def every_kernel() -> list[Kernel]:
     for module in pkgutil.iter_modules([str(cache.PACKAGE)]):
         importlib.import_module(f"hmmtk.kernels.{module.name}")
     return KERNELS
+
+
+def _try_quickly(kernels: Sequence[Kernel]) -> None:
+    """In a fork, which stores what it can and fails in silence."""
+    if sys.platform != "linux":
+        return
+    if (child := os.fork()) == 0:
+        try:
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+            for kernel in kernels:
+                cache.object_code(kernel, quickly=True)
+        finally:
+            os._exit(0)
+    os.waitpid(child, 0)
 
 
 def build(kernels: Sequence[Kernel], processes: int) -> int:
@@ -25,7 +46,7 @@ def build(kernels: Sequence[Kernel], processes: int) -> int:
     if not missing:
         return 0
     log.info(f"compiling {len(missing)} kernels for this processor, once")
-    importlib.import_module("hmmtk.kernels.jit.compiler")  # Before forking, so that numba is imported once.
+    importlib.import_module("hmmtk.kernels.jit.compiler").c_function(Kernel(_nothing))  # Numba warms up before the forks.
     # A module's kernels share functions, so one process compiles them all. The largest modules go first.
     files = sorted({kernel.function.__code__.co_filename for kernel in missing}, key=os.path.getsize, reverse=True)
     queue, filling = os.pipe()
@@ -34,9 +55,10 @@ def build(kernels: Sequence[Kernel], processes: int) -> int:
 
     def compile_modules(share: int) -> None:
         while turn := os.read(queue, 1):
-            for kernel in missing:
-                if kernel.function.__code__.co_filename == files[turn[0]]:
-                    cache.object_code(kernel)
+            own = [kernel for kernel in missing if kernel.function.__code__.co_filename == files[turn[0]]]
+            _try_quickly(own)
+            for kernel in own:
+                cache.object_code(kernel)
             log.info(f"{sum(map(cache.is_stored, missing))} of {len(missing)} kernels compiled")
 
     try:

@@ -114,7 +114,7 @@ def _turn_to_compile(name: str) -> Iterator[None]:
 _compiled_in_process: list[Any] = []  # Keeps their code alive.
 
 
-def object_code(kernel: Signature, announce: bool = False) -> bytes:
+def object_code(kernel: Signature, announce: bool = False, quickly: bool = False) -> bytes:
     """The kernel's code from the first folder that has it, or else compiled and stored."""
     name = file_name(kernel)
     code = _find(name)
@@ -126,7 +126,7 @@ def object_code(kernel: Signature, announce: bool = False) -> bytes:
             if code is None:
                 from hmmtk.kernels.jit import compiler
 
-                code = compiler.object_code(kernel)
+                code = compiler.object_code(kernel, quickly)
                 _store(name, code)
     return code
 

@@ -115,12 +115,9 @@ def c_function(kernel: Signature, purpose: Purpose = "callable") -> Any:
     return numba.cfunc(numba.float64(numba.types.CPointer(numba.int64)), **options)(scope["entry"])
 
 
-def object_code(kernel: Signature) -> bytes:
-    """What linker.link takes."""
-    try:
-        compiled = c_function(kernel, "stored")
-    except (AttributeError, TypeError, ValueError):  # A numba whose internals differ.
-        compiled = c_function(kernel)
+def object_code(kernel: Signature, quickly: bool = False) -> bytes:
+    """What linker.link takes. quickly: by the shortcut of `pipeline`, which may raise anything, or abort."""
+    compiled = c_function(kernel, "stored" if quickly else "callable")
     module = llvm.parse_assembly(compiled.inspect_llvm())
     # Kernels do not raise, so the calls on numba's error paths become traps and need no symbols from numba.
     traps = ir.Module()

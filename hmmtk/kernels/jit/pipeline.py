@@ -2,7 +2,8 @@
 
 Left alone, numba optimises each function with everything that it calls, makes machine code of it, and does both again
 for each caller and each mix of argument types. Here only the kernel's entry is optimised, and numba makes no machine
-code. This leans on numba's internals, so the compiler takes the ordinary way if it fails.
+code. This leans on numba's internals, and LLVM has been seen to abort on the result. So only `build` takes this way,
+in processes that it can afford to lose.
 """
 
 from typing import Any
