@@ -106,12 +106,6 @@ def mfcc_kaldi(count: str) -> Work:
     return _kaldi_mfcc(noise(count).tolist())
 
 
-def yardstick(an4: str) -> Work:
-    import soundfile
-
-    return _kaldi_mfcc([soundfile.read(path)[0].tolist() for path in sorted(Path(an4).rglob("*.wav"))])
-
-
 class ArrayFeatures(FeatureSet):
     cepstral_mean = None
 
@@ -191,7 +185,7 @@ def baum_welch_hmmlearn(count: str, successors: str) -> Work:
     return work
 
 
-SIDES = scoring, scoring_sgemm, scoring_kaldi, mfcc, mfcc_kaldi, yardstick, baum_welch, baum_welch_hmmlearn
+SIDES = scoring, scoring_sgemm, scoring_kaldi, mfcc, mfcc_kaldi, baum_welch, baum_welch_hmmlearn
 
 
 def main(name: str, repeats: str, *arguments: str) -> None:

@@ -5,15 +5,20 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
+BLAS_THREADS = "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"
 
 
 class Unavailable(Exception):
     """Why a row is skipped."""
+
+
+class Failed(Exception):
+    """A command that failed, and the end of its messages."""
 
 
 @dataclass(frozen=True)
@@ -21,10 +26,19 @@ class Cost:
     seconds: float
     megabytes: float | None = None  # The peak resident size of the largest process.
     output: str = ""
+    cpu_seconds: float = 0.0
+    result: str = ""  # What the work gave, such as an error rate.
 
-    def cells(self) -> list[str]:
+    def cells(self, with_result: bool) -> list[str]:
         seconds = f"{self.seconds:#.3g}" if self.seconds < 99 else f"{self.seconds:.0f}"
-        return [seconds, f"{self.megabytes:.0f}" if self.megabytes else ""]
+        return [seconds, f"{self.megabytes:.0f}" if self.megabytes else "", *[self.result] * with_result]
+
+
+def total(costs: Iterable[Cost]) -> Cost:
+    """Of one after another."""
+    costs = list(costs)
+    peak = max((cost.megabytes or 0 for cost in costs), default=0)
+    return Cost(sum(cost.seconds for cost in costs), peak, cpu_seconds=sum(cost.cpu_seconds for cost in costs))
 
 
 @dataclass(frozen=True)
@@ -36,18 +50,22 @@ class Row:
     target: str = ""
     at_most: bool = False  # The ratio is our time over theirs, not our speed over theirs.
 
-    def cells(self) -> list[str]:
-        ratio, theirs = "", self.theirs.cells() if self.theirs else ["", ""]
+    def cells(self, with_results: bool) -> list[str]:
+        ratio, theirs = "", [""] * (2 + with_results)
         if self.theirs:
-            speed = self.theirs.seconds / self.ours.seconds
+            speed, theirs = self.theirs.seconds / self.ours.seconds, self.theirs.cells(with_results)
             ratio = f"{1 / speed:.2f} × the time" if self.at_most else f"{speed:.2f} × the speed"
-        return [self.work, *self.ours.cells(), self.against, *theirs, ratio, self.target]
+        return [self.work, *self.ours.cells(with_results), self.against, *theirs, ratio, self.target]
 
 
-def table(rows: Sequence[Row]) -> str:
-    heads = ["work", "seconds", "peak MB", "against", "seconds", "peak MB", "ratio", "target"]
-    lines = [heads, ["---", "--:", "--:", "---", "--:", "--:", "---", "---"], *(row.cells() for row in rows)]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+def table_line(cells: Iterable[object]) -> str:
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def table_head(with_results: bool) -> str:
+    side = ["seconds", "peak MB", *["result"] * with_results]
+    heads = ["work", *side, "against", *side, "ratio", "target"]
+    return f"{table_line(heads)}\n{table_line('--:' if head in side[:2] else '---' for head in heads)}"
 
 
 def cores(count: int) -> set[int] | None:
@@ -58,10 +76,19 @@ def cores(count: int) -> set[int] | None:
     return set(allowed[:count]) if allowed else None
 
 
-def run(command: Sequence[object], core_count: int = 1) -> Cost:
+def megabytes(max_rss: int) -> float:
+    return max_rss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def run(
+    command: Sequence[object], core_count: int = 1, folder: Path = ROOT, variables: Mapping[str, str] | None = None
+) -> Cost:
     """Wall-clock time. A child's peak memory is never under its parent's, so this process must stay small."""
-    pinned, threads = cores(core_count), str(core_count)
-    settings = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "HMMTK_THREADS": threads, "HMMTK_CORES": threads}
+    pinned = cores(core_count)
+    settings = {**os.environ, **dict.fromkeys(BLAS_THREADS, "1"), "HMMTK_CORES": str(core_count), **(variables or {})}
+    settings["HMMTK_THREADS"] = str(core_count)
+    if str(command[0]).endswith(".sh"):  # A script shares the cores among its jobs.
+        del settings["HMMTK_THREADS"]
     with (
         tempfile.TemporaryFile("w+", errors="replace") as output,
         tempfile.TemporaryFile("w+", errors="replace") as log,
@@ -69,8 +96,8 @@ def run(command: Sequence[object], core_count: int = 1) -> Cost:
         started = time.perf_counter()
         process = subprocess.Popen(
             list(map(str, command)),
-            cwd=ROOT,
-            env=os.environ | settings,
+            cwd=folder,
+            env=settings,
             stdout=output,
             stderr=log,
             preexec_fn=(lambda: os.sched_setaffinity(0, pinned)) if pinned else None,
@@ -80,8 +107,8 @@ def run(command: Sequence[object], core_count: int = 1) -> Cost:
         output.seek(0)
         log.seek(0)
         if process.returncode:
-            raise SystemExit(f"{' '.join(map(str, command))} failed:\n{log.read()[-2000:]}")
-        return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), output.read())
+            raise Failed(f"{' '.join(map(str, command))} failed:\n{output.read()[-1000:]}{log.read()[-2000:]}")
+        return Cost(seconds, megabytes(usage.ru_maxrss), output.read(), usage.ru_utime + usage.ru_stime)
 
 
 def tool(name: str, *arguments: object) -> list[object]:

@@ -1,6 +1,5 @@
 """What the rows work on. Each part is made when a row first needs it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,8 +13,6 @@ SMALL_UTTERANCES = {"train": 30, "test": 3}
 class Workload:
     scratch: Path
     corpora: Path | None
-    recipe_runs: Mapping[str, Path]  # Recipe -> the work directory of a finished run.
-    run_recipes: bool
     small: bool  # Only enough to see that every row runs.
 
     def corpus(self, name: str) -> Path:
@@ -23,10 +20,14 @@ class Workload:
             raise Unavailable(f"needs the corpus {name}; give --corpora DIR, with it in DIR/{name}")
         return self.corpora / name
 
-    @cached_property
+    def task(self, name: str) -> Path:
+        if not (self.scratch / name).exists():
+            run(tool("prepare-corpus", "--corpus", self.corpus(name), name, self.scratch / name))
+        return self.scratch / name
+
+    @property
     def an4(self) -> Path:
-        run(tool("prepare-corpus", "--corpus", self.corpus("an4"), "an4", self.scratch / "an4"))
-        return self.scratch / "an4"
+        return self.task("an4")
 
     def data(self, part: str, copies: int = 1) -> Path:
         """A part of AN4, each copy of it under new names for its utterances and speakers."""
