@@ -1,5 +1,7 @@
 #!/usr/bin/env bash
-# Runs a command while a private one-node Slurm listens on loopback, then stops it. It needs Debian's slurm-wlm.
+# Runs a command while a private Slurm of two nodes listens on loopback, then stops it. It needs Debian's slurm-wlm.
+#
+# HMMTK_TEST_SLURM is then its folder, which holds slurm.conf, the logs, and each node daemon's id in NODE.pid.
 #
 # Usage: .ci/with_slurm.sh COMMAND...
 # Example: .ci/with_slurm.sh make test
@@ -27,23 +29,22 @@ if [[ $(getent ahostsv4 "$(hostname)") != 127.* ]]; then
   exit
 fi
 read -r address _ < <(getent ahostsv4 "$(hostname)")
-port=$((20000 + RANDOM % 5000 * 2))
+port=$((20000 + RANDOM % 3000 * 3))
 export SLURM_CONF=$scratch/slurm.conf
-mkdir "$scratch/state" "$scratch/spool"
+mkdir "$scratch/state" "$scratch"/spool.node{1,2}
 cat >"$SLURM_CONF" <<CONF
 ClusterName=test
 SlurmctldHost=$host($address)
 SlurmctldPort=$port
-SlurmdPort=$((port + 1))
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=$(id -un)
 SlurmdUser=$(id -un)
 AuthType=auth/munge
 AuthInfo=socket=$scratch/munge.socket,cred_expire=5
 StateSaveLocation=$scratch/state
-SlurmdSpoolDir=$scratch/spool
+SlurmdSpoolDir=$scratch/spool.%n
 SlurmctldPidFile=$scratch/slurmctld.pid
-SlurmdPidFile=$scratch/slurmd.pid
+SlurmdPidFile=$scratch/%n.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
@@ -53,14 +54,17 @@ SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=batch_sched_delay=0,sched_min_interval=0,sched_interval=1
 DefMemPerCPU=500
 KillWait=2
-# Small, so that the tests meet it.
+# Small, so that the tests meet them.
 MaxArraySize=4
-NodeName=$host NodeAddr=$address CPUs=4 RealMemory=8000
-PartitionName=test Nodes=$host Default=YES State=UP
+SlurmdTimeout=10
+NodeName=node1 NodeHostname=$host NodeAddr=$address Port=$((port + 1)) CPUs=4 RealMemory=8000
+NodeName=node2 NodeHostname=$host NodeAddr=$address Port=$((port + 2)) CPUs=4 RealMemory=8000
+# Each job goes to the least loaded node, so that both are used.
+PartitionName=test Nodes=node1,node2 LLN=YES Default=YES State=UP
 CONF
 
 start() {
-  "$@" >"$scratch/$1.log" 2>&1 </dev/null &
+  "$@" >"$scratch/${#daemons[@]}.$1.log" 2>&1 </dev/null &
   daemons+=($!)
 }
 
@@ -74,13 +78,14 @@ await() {
   exit 1
 }
 
-node_is_idle() { [[ $(sinfo --noheader --format %t 2>/dev/null) == idle ]]; }
+nodes_are_idle() { [[ $(sinfo --noheader --format '%D %t' 2>/dev/null) == '2 idle' ]]; }
 
 (umask 077 && head -c 128 /dev/urandom >"$scratch/munge.key")
 start munged -F --key-file "$scratch/munge.key" --socket "$scratch/munge.socket" \
   --pid-file "$scratch/munged.pid" --seed-file "$scratch/munged.seed"
 await test -S "$scratch/munge.socket"
 start slurmctld -D
-start slurmd -D
-await node_is_idle
-HMMTK_TEST_SLURM=1 "$@"
+start slurmd -D -N node1
+start slurmd -D -N node2
+await nodes_are_idle
+HMMTK_TEST_SLURM=$scratch "$@"

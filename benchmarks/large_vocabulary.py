@@ -2,7 +2,8 @@
 
 Usage, from the checkout: .venv/bin/python -m benchmarks.large_vocabulary
 
-Nothing here is speech: the triphone model is random, and the features are drawn from it.
+Nothing here is speech: the triphone model is random, and the features are drawn from it. It fails unless the
+search recognises them.
 """
 
 import os
@@ -31,6 +32,10 @@ from hmmtk.system.directory import SystemFiles
 
 WORDS, SENTENCES, SENTENCE_WORDS, SPOKEN = 50_000, 38_000, 15, 10
 PHONES, DIMS, TREE_DEPTH, MIXTURE = 40, 39, 4, 8
+# The default weight of 12 allows for real frames, which repeat one another. These are independent, and at that weight
+# the language model drowns them.
+SEARCHES = SearchSettings(lm_weight=2), SearchSettings(lm_weight=4, beam=20)
+MOST_ERRORS = 0.05
 
 
 def generated_model(rng: np.random.Generator) -> Model:
@@ -83,23 +88,29 @@ def main(folder: Path) -> None:
     if process.returncode:
         sys.exit("make-graph failed")
     waited, decoding = time.perf_counter() - began, SystemFiles(folder).graph
-    decoder = Decoder(model, decoding, SearchSettings())
     speech = [draw_features(rng, model, np.concatenate([spellings[word] for word in words])) for words in text[:SPOKEN]]
-    decoder.decode("", model.scores(speech[0][:10]))  # Loads the kernels.
-    began = time.process_time()
-    found = [decoder.decode("", model.scores(frames)).words for frames in speech]
-    spent, seconds = time.process_time() - began, sum(map(len, speech)) / 100
-    errors = sum(map(edit_distance, names[text[:SPOKEN]].tolist(), found))
+    seconds, spoken, searches, worst = sum(map(len, speech)) / 100, text[:SPOKEN], {}, 0
+    for settings in SEARCHES:
+        decoder = Decoder(model, decoding, settings)
+        decoder.decode("", model.scores(speech[0][:100]))  # Loads the kernels.
+        began = time.process_time()
+        found = [decoder.decode("", model.scores(frames)).words for frames in speech]
+        spent, errors = time.process_time() - began, sum(map(edit_distance, names[spoken].tolist(), found))
+        searches[f"LM weight {settings.lm_weight:g}, beam {settings.beam:g}"] = (
+            f"{spent / seconds:.3f} of real time over {seconds:.0f} s, one core; {errors} errors in {spoken.size} words"
+        )
+        worst = max(worst, errors)
     rows = {
         "words, n-grams": f"{WORDS}, {sum(len(table.words) for table in ngrams.tables)}",
         "distributions, Gaussians": f"{model.distribution_count}, {len(model.streams[0].means)}",
         "graph: arcs, file": f"{decoding.graph.arc_count}, {paths[3].stat().st_size / 1e6:.0f} MB",
         "make-graph: CPU, wall": f"{usage.ru_utime + usage.ru_stime:.1f} s, {waited:.1f} s",
         "make-graph: peak memory": f"{usage.ru_maxrss / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB",
-        "real-time factor, one core": f"{spent / seconds:.3f} over {seconds:.0f} s",
-        "word errors": f"{errors} of {text[:SPOKEN].size}",
+        **searches,
     }
     print("\n".join(f"{name:<28}{value}" for name, value in rows.items()))
+    if worst > MOST_ERRORS * spoken.size:
+        sys.exit(f"over {MOST_ERRORS:.0%} of the words were missed, so these times mean nothing")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ job=$1
 [[ ! -e done.$job ]] || exit 0 # Requeued in the moment after it had finished.
 log=$(sed -n "$((job - first + 1))p" logs)
 ((${SLURM_RESTART_COUNT:-0} == 0)) || : >"restarted.$job"
-echo "# Slurm job $SLURM_JOB_ID on $HOSTNAME" >>"$log"
+echo "# Slurm job $SLURM_JOB_ID on ${SLURMD_NODENAME:-$HOSTNAME}" >>"$log"
 bash job.sh "$job" >>"$log" 2>&1
 
 # The report lists the files that were written at or just under the job's arguments, for the runner to wait for.
