@@ -1,9 +1,14 @@
 # Paths are relative throughout, because make cannot take spaces in them.
 PYTHON_HERE := .venv/bin/python
-PYTEST := $(PYTHON_HERE) -m pytest -q -rs --numprocesses auto --maxprocesses 4 --dist loadfile
-SHELL_SCRIPTS = bin/hmmtk .ci/run $(wildcard .ci/*.sh utils/*.sh steps/*.sh utils/*/*.sh steps/*/*.sh egs/*/*.sh egs/*/local/*.sh)
+CORES := $(shell getconf _NPROCESSORS_ONLN)
+WORKERS := auto
+# Files are handed out in the order that tests/conftest.py gives them, the longest first.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(PYTHON_HERE) -m pytest -q -rs --numprocesses $(WORKERS) --maxprocesses 4 \
+  --dist loadfile --no-loadscope-reorder
+SHELLCHECK = printf '%s\n' $(SHELL_SCRIPTS) | xargs -n 1 -P $(CORES) .venv/bin/shellcheck
+SHELL_SCRIPTS = bin/hmmtk .ci/run $(wildcard .ci/*.sh benchmarks/*.sh utils/*.sh steps/*.sh utils/*/*.sh steps/*/*.sh egs/*/*.sh egs/*/local/*.sh)
 
-.PHONY: test test-all lint docs pictures bench check-recipes environment
+.PHONY: test test-all lint lint-python lint-shell docs pictures bench check-recipes environment
 
 test: environment
 	$(PYTEST) -m 'not slow' $(TESTS)
@@ -12,11 +17,18 @@ test: environment
 test-all: environment
 	$(PYTEST) $(TESTS)
 
-lint: environment
+lint: lint-python lint-shell
+
+lint-python: environment
 	$(PYTHON_HERE) -m ruff check .
 	$(PYTHON_HERE) -m ruff format --check .
 	$(PYTHON_HERE) -m mypy
-	.venv/bin/shellcheck --external-sources $(SHELL_SCRIPTS)
+
+# Following the flow through sourced files is slow, so they are read only for their names, which the first line leaves out.
+ACROSS_FILES := SC1090,SC1091,SC2034,SC2153,SC2154
+lint-shell: environment
+	$(SHELLCHECK) --exclude $(ACROSS_FILES)
+	$(SHELLCHECK) --include $(ACROSS_FILES) --external-sources --extended-analysis=false
 
 docs:
 	page=$$(bin/hmmtk --reference) && printf '%s\n' "$$page" > docs/tools.md

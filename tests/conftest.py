@@ -1,9 +1,39 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import helpers
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
+# Folders whose tests run steps for their results, not to watch their processes.
+SERVED_FOLDERS = "train", "models", "system"
+
+
+def pytest_collection_modifyitems(items):
+    """Files with slow tests go first, then those that train, so that no worker is left with a long one at the end."""
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: (item.path not in slow, item.path.parent.name not in ("train", "recipes")))
+
+
+@pytest.fixture(scope="session")
+def tool_server():
+    """The variables with which tools start as they do in a recipe: as forks of a process that has loaded them."""
+    variables = {"HMMTK_TOOL_SERVER": f"tests-{os.getpid()}"}
+    command = [sys.executable, "-m", "hmmtk", "tool-server"]
+    with subprocess.Popen(command, cwd=ROOT, env=os.environ | variables, stderr=subprocess.DEVNULL) as server:
+        yield variables
+        server.terminate()
+
+
+@pytest.fixture(autouse=True)
+def quick_tools(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name in SERVED_FOLDERS and hasattr(request.module, "subprocess"):
+            for name, value in request.getfixturevalue("tool_server").items():
+                patch.setenv(name, value)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -66,6 +66,13 @@ fi
 rm -f "$venv/ready"
 "$venv/bin/python" -I -m pip --version >/dev/null 2>&1 || "$venv/bin/python" -I -m ensurepip
 install base || die "pip could not install the dependencies; see its message above, then run again"
+for packages in "$venv"/lib/python*/site-packages; do
+  echo ../../../.. >"$packages/hmmtk.pth" # Relative, so that the checkout can move and its path can hold any letter.
+done
+# The kernels need only what is installed by now, so they are compiled while the rest is fetched.
+"$venv/bin/python" -I -X utf8 -m hmmtk build-kernels --quiet &
+building=$!
+trap 'kill "$building" 2>/dev/null || true' EXIT
 for extra in av voice; do
   install "$extra" || note "warning: the extra '$extra' did not install; all else works without it"
 done
@@ -74,10 +81,10 @@ if $dev; then
   install compiled || note "warning: the oracles that need a C++ compiler did not install; their tests will skip"
   touch "$venv/dev"
 fi
-for packages in "$venv"/lib/python*/site-packages; do
-  echo ../../../.. >"$packages/hmmtk.pth" # Relative, so that the checkout can move and its path can hold any letter.
-done
 "$venv/bin/python" -I -X utf8 -m compileall -q "$root/hmmtk"
+# A later package may have changed numba under the first attempt, so this one has the last word.
+wait "$building" || true
+trap - EXIT
 "$venv/bin/python" -I -X utf8 -m hmmtk build-kernels || note "warning: the kernels will be built on first use instead"
 cp "$root/pyproject.toml" "$venv/ready.partial"
 mv "$venv/ready.partial" "$venv/ready"

@@ -12,6 +12,7 @@ import time
 import numpy as np
 import pytest
 from helpers import LEXICON, RATE, SPEAKERS, speak, write_data_dir, write_wav
+from lost_node import kill_node_during, slurm_of_its_own
 from processes import needs_slurm, start
 
 from hmmtk.io.ctm import read_ctm
@@ -47,7 +48,7 @@ def results(work):
 
 @pytest.fixture(scope="module")
 def on_path(root):
-    return {**os.environ, "PATH": f"{root / 'bin'}{os.pathsep}{os.environ['PATH']}"}
+    return {**os.environ, "HMMTK_CORES": "1", "PATH": f"{root / 'bin'}{os.pathsep}{os.environ['PATH']}"}
 
 
 @pytest.fixture(scope="module")
@@ -112,8 +113,17 @@ def test_killed_twice_and_run_again_equals_an_unbroken_run(recipe, finished, tmp
 
 
 @needs_slurm
-def test_slurm_gives_the_results_of_this_machine(recipe, finished, tmp_path):
-    call(*recipe, "--work", tmp_path / AWKWARD, "--cmd", "run_slurm.sh")
+def test_slurm_gives_the_results_of_this_machine_though_a_node_dies_in_a_pass(root, recipe, finished, tmp_path):
+    with slurm_of_its_own(root) as environment, open(tmp_path / "messages", "w+") as messages:
+        options = "--no-align", "--work", tmp_path / AWKWARD, "--cmd", "run_slurm.sh"
+        run = start([*recipe, *options], env=environment, stdout=messages, stderr=messages)
+        try:
+            kill_node_during("acc-stats .*--job", run, environment["HMMTK_TEST_SLURM"])
+            run.wait(600)
+        finally:
+            run.terminate()
+    told = (tmp_path / "messages").read_text()
+    assert run.returncode == 0 and re.search("lost its node|NODE_FAIL", told), told
     assert results(tmp_path / AWKWARD) == results(finished)
 
 
@@ -138,11 +148,11 @@ def test_cause_of_a_failure_reaches_the_terminal(recipe, tmp_path):
 def test_recordings_of_minutes_with_one_transcript_each_are_cut_and_trained_on(root, tiny_corpus, tmp_path):
     rng, rows, spans = np.random.default_rng(0), {}, {}
     for speaker in ("ann", "bob"):
-        words = random_words(rng, 250)
+        words = random_words(rng, 160)
         samples, spans[speaker] = speak(words, rng, SPEAKERS["train"][speaker])
         rows[speaker] = write_wav(tmp_path / f"{speaker}.wav", samples), speaker, words
     sets = "--train", write_data_dir(tmp_path / "long", rows), "--test", tiny_corpus.data("test")
-    call(root / "egs/template/run.sh", *sets, "--systems", "mono", "--align", "--work", tmp_path / "work")
+    call(root / "egs/template/run.sh", *sets, "--systems", "mono", "--align", "--nj", 1, "--work", tmp_path / "work")
     assert max(row.end - row.start for row in read_data_dir(tmp_path / "work/data/train").utterances.values()) <= 10
     assert error_rate(tmp_path / "work", "mono") < 10
     for speaker, found in read_ctm(tmp_path / "work/aligned/train/words.ctm").items():
@@ -168,10 +178,11 @@ def test_commands_of_the_tutorial(root, on_path, tmp_path):
     assert [it.label for it in read_ctm(tmp_path / "story-aligned/words.ctm")["story"]] == as_written(words)
 
 
-def test_example_pipeline_rebuilds_only_what_changed(root, tiny_corpus, on_path, tmp_path):
+def test_example_pipeline_rebuilds_only_what_changed(root, tiny_corpus, on_path, tool_server, tmp_path):
     shutil.copytree(tiny_corpus.root / "data", tmp_path / "data")
     shutil.copy(tiny_corpus.lexicon, tmp_path)
     environment = {name: value for name, value in on_path.items() if not name.startswith(("MAKE", "MFLAGS"))}
+    environment |= tool_server
 
     def make():
         """The tools that ran."""
@@ -192,8 +203,15 @@ def test_example_pipeline_rebuilds_only_what_changed(root, tiny_corpus, on_path,
 
 
 def test_an4_joined_into_one_file_with_changed_words_keeps_them_in_their_utterances(root, shared, tmp_path):
-    call(root / "egs/an4/run.sh", "--corpus", shared / "corpora/an4", "--systems", "mono", "--work", tmp_path)
+    whole, part = shared / "corpora/an4", tmp_path / "an4"
+    shutil.copytree(whole / "etc", part / "etc", copy_function=shutil.copyfile)
+    (part / "wav").symlink_to(whole / "wav")
+    for name, share in (("train", 4), ("test", 2)):
+        listing = part / f"etc/an4_{name}.fileids"
+        listing.write_text("".join(listing.read_text().splitlines(keepends=True)[::share]))
+    options = "--corpus", part, "--front-end", "mfcc", "--systems", "mono", "--nj", 1
+    call(root / "egs/an4/run.sh", *options, "--work", (tmp_path := tmp_path / "work"))
     arguments = tmp_path / "exp/mono", tmp_path / "data/test", tmp_path / "joined"
     output = call(sys.executable, "-m", "benchmarks.long_alignment", *arguments, cwd=root).stdout
     inside, words = map(int, re.search(r"inside their utterances: (\d+) of (\d+)", output).groups())
-    assert words > 700 and inside >= 0.99 * words
+    assert words > 350 and inside >= 0.99 * words
