@@ -4,6 +4,7 @@
 #
 # Usage: make_lattices.sh [OPTION...] TRAIN_DIR FROM_DIR OUT_DIR
 #   --order N                 of the language model, which is estimated from the transcripts
+#   --boost X                 handicaps each frame with the right unit by this log-likelihood, to find more errors
 #   --beam X, --lattice-beam X, --max-active N
 #   --decode-options STRING   for decode
 #   --data DIR                the data directory of TRAIN_DIR, if make_feats.sh did not make that
@@ -14,6 +15,7 @@ set -euo pipefail
 . "$HMMTK_ROOT/steps/lib/decoding.sh"
 
 order=1
+boost=0
 beam=10
 lattice_beam=8
 max_active=500
@@ -33,8 +35,9 @@ adapted=()
 rm -rf "$out/lattices" "$out/alignments"
 run_one "$out/log/lm.log" lm-train --order "$order" --ids --lexicon "$from/lexicon.txt" "$data/text" "$out/lm.arpa"
 run_one "$out/log/graph.log" make-graph --lm "$out/lm.arpa" "$from/model.npz" "$from/lexicon.txt" "$out/graph.npz"
+run_jobs "$out/log/align" fix-alignments --job "JOB/$nj" ${adapted[@]+"${adapted[@]}"} --lm-weight 10 \
+  "$from/model.npz" "$train" "$from/graphs" "$out/alignments/JOB.npz"
+[[ $boost == 0 ]] || options+=(--boost "$boost" "$out/alignments")
 decode_jobs "$from" "$train" "$out" --graph "$out/graph.npz" --lattices "$out/lattices/JOB.npz" \
   ${adapted[@]+"${adapted[@]}"} --no-mbr --beam "$beam" --lattice-beam "$lattice_beam" --max-active "$max_active" \
   ${options[@]+"${options[@]}"}
-run_jobs "$out/log/align" fix-alignments --job "JOB/$nj" ${adapted[@]+"${adapted[@]}"} --lm-weight 10 \
-  "$from/model.npz" "$train" "$from/graphs" "$out/alignments/JOB.npz"

@@ -1,5 +1,6 @@
 """The tool decode."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,9 +15,11 @@ from hmmtk.cli.options.lattice import ctm_option, nbest_lines, nbest_option, out
 from hmmtk.cli.options.neural import network_options
 from hmmtk.cli.options.settings import settings_options, transforms_option
 from hmmtk.cli.options.system import PARTS, search_options, system_argument
+from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.atomic import allow_update, write_lines
 from hmmtk.io.settings import save_settings
+from hmmtk.io.tables import Table
 from hmmtk.io.text import read_transcripts
 from hmmtk.kernels.trellis import ALL_LINKS, NO_LINKS, WORD_LINKS
 from hmmtk.search.words import intervals
@@ -79,6 +82,13 @@ def refuse_with(what: str, **options: object) -> None:
     "small vocabularies.",
 )
 @click.option(
+    "--boost",
+    type=(float, PATH),
+    metavar="X ALIGNMENTS",
+    help="For the --lattices of boosted MMI: take X off the log-likelihood of each frame that has the unit of these "
+    "alignments, from fix-alignments. Raise it to find competitors with more errors.",
+)
+@click.option(
     "--cut-over",
     type=click.FloatRange(min=0),
     metavar="SECONDS",
@@ -110,6 +120,7 @@ def command(
     nbest: int | None,
     lattices: Path | None,
     state_lattices: bool,
+    boost: tuple[float, Path] | None,
     cut_over: float | None,
     partial_out: Path | None,
     calibrate: Path | None,
@@ -127,6 +138,8 @@ def command(
         refuse_with("a pipe" if is_piped else "--block-seconds", lattices=lattices, nbest=nbest, mbr=mbr)
     if nbest or state_lattices:
         refuse_with("--nbest" if nbest else "--state-lattices", ctm=ctm, mbr=mbr)
+    if boost and not (lattices and math.isfinite(boost[0])):
+        raise click.UsageError("--boost takes a finite number, and is for making --lattices")
     if calibrate and (is_piped or not output):
         raise click.UsageError("--calibrate needs --output, and speech in files")
     needs_whole = {"lattices": lattices, "nbest": nbest, "transforms": transforms, "calibrate": calibrate}
@@ -167,6 +180,8 @@ def command(
         return
     links = WORD_LINKS if lattices and not state_lattices else ALL_LINKS if lattices or nbest else NO_LINKS
     request = Request(links, bool(ctm), transforms, streaming.block_seconds, threads)
+    if boost:
+        request = replace(request, boost=boost[0], alignments=Table(boost[1], Graph))
     names, words, shift = speech.share(*job), system.graph.words, model.front_end.frame_shift_seconds
     pieces = speech.pieces(names)
     results = speech.joined(names, recognise_all(system, decoder, features, pieces, adaptation, request))

@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hmmtk.features.store import FeatureSet
+from hmmtk.graphs.graph import Graph
+from hmmtk.io.tables import Table
 from hmmtk.kernels.trellis import NO_LINKS, WORD_LINKS
+from hmmtk.models.scores import FrameScores
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech
 from hmmtk.system.decoder import Decoder, Recognition
 from hmmtk.system.directory import SystemFiles
@@ -19,6 +22,23 @@ class Request:
     transforms: Path | None = None  # The speakers', for the first model, in place of adapting it.
     block_seconds: float = 0.0  # 0 for whole utterances. Blocks give no lattices or confidences.
     threads: int = 1
+    boost: float = 0.0  # Taken off the log-likelihood of each frame that has the unit of `alignments`.
+    alignments: Table[Graph] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class BoostedSpeech(AdaptedSpeech):
+    """Speech whose right units are handicapped, so that a search finds the competitors of boosted MMI."""
+
+    boost: float = 0.0
+    alignments: Table[Graph] | None = None
+
+    def scores(self, name: str, recycle: FrameScores | None = None) -> FrameScores:
+        scores = super().scores(name, recycle)
+        if self.alignments is None or name not in self.alignments:
+            return scores
+        aligned = self.alignments[name].distribution
+        return scores.boosted(self.boost, self.model.unit_of_distribution, aligned[aligned >= 0])
 
 
 def recognise_all(
@@ -71,6 +91,11 @@ def _recognise_alone(
         speech = AdaptedSpeech(system.model, features, load_speaker_transforms(request.transforms, system.model))
     else:
         speech = decoder.adapt(features, names, adaptation, threads)
+    if request.alignments is not None:
+        request.alignments.require_structure(system.model.structure)
+        speech = BoostedSpeech(
+            speech.model, features, speech.transforms, speech.own_model, request.boost, request.alignments
+        )
     if system.has_second_pass or request.block_seconds:
         from hmmtk.system.two_pass import SecondDecoder, decode_in_blocks
 
