@@ -112,7 +112,8 @@ def command(
             references, competitors = solution.multipliers.mean(0)
             log.info(
                 f"dual {' '.join(f'{value:.6g}' for value in solution.dual_values)}; "
-                f"mean multiplier {references:.3f} for references and {competitors:.3f} for competitors"
+                f"mean multiplier {references:.3f} for references and {competitors:.3f} for competitors; "
+                f"{(abs(solution.multipliers) < 0.99).mean():.0%} are off their bounds"
             )
     elif method == "rebw":
         ebw = replace(ebw, m_steps=m_steps or RECURSIVE_M_STEPS)

@@ -102,6 +102,26 @@ def test_an_unpruned_state_lattice_is_the_whole_graph(problem, name, rules):
         assert problem.dense(getattr(latticed, side)) == pytest.approx(problem.dense(getattr(whole, side)), abs=1e-4)
 
 
+def test_boosted_scores_handicap_the_aligned_unit(problem):
+    units, alignment = problem.model.unit_of_distribution, np.arange(FRAMES) % problem.model.distribution_count
+    plain = problem.example().scores
+    expected = problem.table - 2.5 * (units == units[alignment][:, None])
+    np.testing.assert_allclose(plain.boosted(2.5, units, alignment).table(), expected, atol=1e-6)
+    np.testing.assert_array_equal(plain.table(), problem.table)
+
+
+def test_a_narrow_search_keeps_the_competitors_that_boosting_favours(problem):
+    """The reference is far ahead, so only the boost brings any other path within the beam."""
+    aligned = problem.e_step("mmi")(problem.example()).likelihood
+    example = problem.example(problem.table + 10 * problem.dense(aligned).astype(np.float32))
+    narrow, whole = (
+        EStep(problem.model, Criterion("mmi", lm_weight=LM_WEIGHT, boost=8, beam=beam), problem.decoding)(example)
+        for beam in (8, math.inf)
+    )
+    assert whole.objective < -20
+    assert narrow.objective == pytest.approx(whole.objective, abs=0.5)
+
+
 def test_the_lm_scale_multiplies_the_word_penalty_and_leaves_the_acoustics(problem):
     def score(**rules):
         return problem.e_step("mmi", **rules).reference(problem.example(), best_only=True)[1].score.sum()

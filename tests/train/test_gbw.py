@@ -179,7 +179,7 @@ def trained(tiny_corpus, tiny_mono, tmp_path_factory):
     """A system with the statistics and terms of one pass of MMI, scaled so that competitors matter."""
     system = shutil.copytree(tiny_mono, tmp_path_factory.mktemp("gbw") / "system")
     competing = "--criterion", "mmi", "--lm-weight", 50, "--beam", "inf", "--competitors", system / "graph.npz"
-    accumulate(tiny_corpus, system, *competing, "--cancel", "--terms", system / "terms", "--threads", 2)
+    accumulate(tiny_corpus, system, *competing, "--terms", system / "terms", "--threads", 2)
     return system, competing
 
 
@@ -207,13 +207,28 @@ def test_the_terms_on_disk_add_up_to_the_statistics(trained):
     assert sums[1] == pytest.approx(statistics.competitor.streams[0].sums, abs=1e-3)
 
 
-@pytest.mark.parametrize("method", ["gbw", "rebw", "sebw"])
-def test_an_update_raises_the_objective(tiny_corpus, trained, tmp_path, method):
+def gain(corpus, system, competing):
+    """Of new.npz over model.npz, as a share of the objective."""
+    run_ok("acc-stats", *competing, system / "new.npz", corpus.feats(), system / "graphs", system / "after.npz")
+    before, after = (load_record(system / name, Statistics).objective for name in ("stats.npz", "after.npz"))
+    return (after - before) / abs(before)
+
+
+@pytest.mark.parametrize("method", ["ebw", "gbw", "rebw", "sebw"])
+def test_an_update_of_the_gaussians_alone_raises_the_objective(tiny_corpus, trained, method):
     system, competing = trained
-    estimated(system, "est-gbw", "--method", method, *(["--terms", system / "terms"] if method == "gbw" else []))
-    run_ok("acc-stats", *competing, system / "new.npz", tiny_corpus.feats(), system / "graphs", tmp_path / "after.npz")
-    before, after = (load_record(path, Statistics) for path in (system / "stats.npz", tmp_path / "after.npz"))
-    assert before.objective < after.objective
+    tool = ["est-mmi"] if method == "ebw" else ["est-gbw", "--method", method]
+    estimated(system, *tool, "--update", "gaussians", *(["--terms", system / "terms"] if method == "gbw" else []))
+    assert gain(tiny_corpus, system, competing) > 0.01
+
+
+@pytest.mark.parametrize("criterion", [("mmi", "--boost", 0.1), ("mpe",), ("mce", "--slope", 0.5)])
+def test_ebw_raises_every_criterion(tiny_corpus, tiny_mono, tmp_path, criterion):
+    system = shutil.copytree(tiny_mono, tmp_path / "system")
+    competing = "--criterion", *criterion, "--lm-weight", 200, "--competitors", system / "graph.npz"
+    accumulate(tiny_corpus, system, *competing)
+    estimated(system, "est-mmi", "--update", "gaussians", "--tau", 10)
+    assert gain(tiny_corpus, system, competing) > 1e-3
 
 
 def test_est_gbw_refuses_what_it_cannot_use(trained, tmp_path):
