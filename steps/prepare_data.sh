@@ -6,6 +6,7 @@
 #   --dev DIR        without it, dev is held out of the training set
 #   --lexicon FILE   without it, words are spelt by their letters
 #   --g2p            guess the pronunciations of training words that the lexicon lacks
+#   --sittings REGEX each sitting of a speaker, which this finds in a recording's id, counts as a speaker
 #   --note FILE      says what the speech is and whose, and is shown with the results
 set -euo pipefail
 # shellcheck source=utils/step.sh
@@ -13,6 +14,7 @@ set -euo pipefail
 dev=''
 lexicon=''
 g2p=false
+sittings=''
 note=''
 # shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
@@ -23,6 +25,7 @@ train=$1 test=$2 out=$3
 options=(--training)
 [[ -z $lexicon ]] || options+=(--lexicon "$lexicon")
 ! $g2p || options+=(--allow-missing-words)
+[[ -z $sittings || (-n $test && -z $dev) ]] || options+=(--sittings "$sittings") # Or else split-data finds them.
 validate-data "${options[@]}" --repair "$out/train" "$train" >/dev/null
 
 if [[ -z $lexicon ]]; then
@@ -41,10 +44,12 @@ fi
 
 [[ -n $test ]] || exit 0
 if [[ -n $dev ]]; then
-  validate-data --lexicon "$out/lexicon.txt" --quiet-lexicon --repair "$out/dev" "$dev" >/dev/null
+  validate-data --lexicon "$out/lexicon.txt" --quiet-lexicon ${sittings:+--sittings "$sittings"} \
+    --repair "$out/dev" "$dev" >/dev/null
 else
   mv "$out/train" "$out/whole"
-  run_one "$out/log/split.log" split-data "$out/whole" "$out/train" "$out/dev"
+  run_one "$out/log/split.log" split-data ${sittings:+--sittings "$sittings"} "$out/whole" "$out/train" "$out/dev"
 fi
-validate-data --lexicon "$out/lexicon.txt" --quiet-lexicon --repair "$out/test" "$test" >/dev/null
+validate-data --lexicon "$out/lexicon.txt" --quiet-lexicon ${sittings:+--sittings "$sittings"} \
+  --repair "$out/test" "$test" >/dev/null
 [[ -z $note ]] || cat "$note" >"$out/NOTE"

@@ -3,12 +3,14 @@
 #
 # Usage: run.sh (--corpus DIR | --download) [--units letters] [OPTION...]
 #   --units letters    recognise phones, as a linguist without a lexicon would, in place of words
+#   --sittings ''      adapt to each of the three speakers, not to each of their 34 sittings
 #   --front-end NAME   mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
 set -euo pipefail
 
 systems=mono,tri,lda,sat
 front_end=mfcc_pitch
 units=words
+sittings='_([0-9-]{19})_' # The date and time in a file's name.
 # shellcheck source=egs/mboshi/path.sh
 . "$(dirname -- "$0")/path.sh"
 # shellcheck source=utils/recipe.sh
@@ -19,7 +21,7 @@ units=words
 get_corpus mboshi --units "$units"
 
 # mono, tri, lda, sat, bmmi, best and the rest: see egs/template/run.sh.
-follow_template --front-end "$front_end"
+follow_template --front-end "$front_end" --sittings "$sittings"
 feats=$work/feats/$front_end
 
 # Farhat and O'Shaughnessy, sections 2 and 3.

@@ -7,6 +7,7 @@
 #   --lexicon FILE        without it, words are spelt by their letters
 #   --g2p                 guess the pronunciations of training words that the lexicon lacks
 #   --lm ARPA             without it, one is estimated from the training transcripts
+#   --sittings REGEX      adapt to each sitting of a speaker, which this finds in a recording's id, such as its date
 #   --front-end NAME      mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
 #   --bootstrap DIR       start from this system of another language (its exp/SYSTEM), not from a flat start
 #   --phone-map FILE      lines of 'phone foreign_phone', for the phones which that system lacks or names otherwise
@@ -16,7 +17,7 @@ set -euo pipefail
 
 systems=mono,tri,lda,sat
 front_end=mfcc_pitch
-train='' dev='' test='' lexicon='' lm='' bootstrap='' phone_map='' note=''
+train='' dev='' test='' lexicon='' lm='' bootstrap='' phone_map='' note='' sittings=''
 g2p=false align=false
 # shellcheck source=egs/template/path.sh
 . "$(dirname -- "$0")/path.sh"
@@ -31,7 +32,8 @@ g2p=false align=false
 need_paths train dev test lexicon lm bootstrap phone_map note
 
 feats=$work/feats/$front_end
-step prepare_data.sh --dev "$dev" --lexicon "$lexicon" --g2p="$g2p" --note "$note" "$train" "$test" "$data"
+step prepare_data.sh --dev "$dev" --lexicon "$lexicon" --g2p="$g2p" --note "$note" ${sittings:+--sittings "$sittings"} \
+  "$train" "$test" "$data"
 step prepare_lang.sh --lm "$lm" "$data" "$lang"
 make_features "$front_end" "$feats"
 

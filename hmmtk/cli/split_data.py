@@ -1,11 +1,12 @@
+import re
 from pathlib import Path
 
 import click
 
 from hmmtk import log
 from hmmtk.cli.common import PATH, tool
-from hmmtk.cli.options.data import describe_data, require_distinct
-from hmmtk.data.split import hold_out
+from hmmtk.cli.options.data import describe_data, require_distinct, sittings_option
+from hmmtk.data.split import by_sitting, hold_out, select
 from hmmtk.io.datadir import read_data_dir, write_data_dir
 
 
@@ -31,6 +32,7 @@ from hmmtk.io.datadir import read_data_dir, write_data_dir
     help="Hold out some of every speaker, however many there are. Use it if the system is for these speakers alone.",
 )
 @click.option("--seed", default=0, help="The seed of the random choice: change it for another split.")
+@sittings_option
 def command(
     data_dir: Path,
     rest_dir: Path,
@@ -39,6 +41,7 @@ def command(
     max_utterances: int,
     share_speakers: bool,
     seed: int,
+    sittings: re.Pattern[str] | None,
 ) -> None:
     """Hold a dev or test set out of a data directory.
 
@@ -48,6 +51,9 @@ def command(
     data = read_data_dir(data_dir)
     count = round(min(max_utterances, fraction * len(data.utterances)))
     rest, held = hold_out(data, count, not share_speakers, seed)
+    if sittings:  # After the split, so that no held-out speaker has another sitting in the rest.
+        data = by_sitting(data, sittings)
+        rest, held = select(data, rest.utterances), select(data, held.utterances)
     write_data_dir(rest_dir, rest)
     write_data_dir(held_dir, held)
     log.info(f"held out {describe_data(held)}, leaving {describe_data(rest)}")

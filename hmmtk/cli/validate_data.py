@@ -1,10 +1,11 @@
+import re
 from pathlib import Path
 
 import click
 
 from hmmtk import log
 from hmmtk.cli.common import PATH, no_pipes_option, threads_option, tool
-from hmmtk.cli.options.data import describe_data, encoding_option, require_distinct
+from hmmtk.cli.options.data import describe_data, encoding_option, require_distinct, sittings_option
 from hmmtk.data.phones import doubt_about_phones
 from hmmtk.data.validate import ValidationSettings, validate
 from hmmtk.errors import InputError
@@ -36,6 +37,7 @@ from hmmtk.io.lexicon import read_lexicon
 @click.option("--keep-spelling", is_flag=True, help="Leave case and punctuation as they are in the copy, for align.")
 @click.option("--prefix-speakers", is_flag=True, help="Begin the copy's ids with their speakers', if Kaldi needs that.")
 @click.option("--quiet-lexicon", is_flag=True, help="Do not warn of the lexicon's own lines, as it has been checked.")
+@sittings_option
 @encoding_option
 @no_pipes_option
 @threads_option
@@ -49,6 +51,7 @@ def command(
     keep_spelling: bool,
     prefix_speakers: bool,
     quiet_lexicon: bool,
+    sittings: re.Pattern[str] | None,
     no_pipes: bool,
     threads: int,
 ) -> None:
@@ -67,7 +70,7 @@ def command(
     except InputError as error:
         errors.append(str(error))
     settings = ValidationSettings(
-        training, allow_missing_words, skip_bad_audio, not no_pipes, keep_spelling, prefix_speakers
+        training, allow_missing_words, skip_bad_audio, not no_pipes, keep_spelling, prefix_speakers, sittings
     )
     findings = validate(data_dir, lexicon, settings, threads)
     errors += findings.errors

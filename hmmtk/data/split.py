@@ -1,10 +1,13 @@
-"""Held-out sets and subsets of a data directory. The choice depends only on the ids and the seed."""
+"""Held-out sets, subsets and sittings of a data directory. The choice depends only on the ids and the seed."""
 
 import random
+import re
 from collections.abc import Collection
+from dataclasses import replace
 
 from hmmtk.errors import InputError
 from hmmtk.io.datadir import DataDir, data_from_utterances
+from hmmtk.io.text import excerpt
 
 # With fewer, a speaker is too much to lose from training and too little to tune on.
 ENOUGH_SPEAKERS = 8
@@ -12,6 +15,26 @@ ENOUGH_SPEAKERS = 8
 
 def select(data: DataDir, names: Collection[str]) -> DataDir:
     return data_from_utterances(data.path, (data.utterances[name] for name in names), data.genders)
+
+
+def by_sitting(data: DataDir, pattern: re.Pattern[str]) -> DataDir:
+    """The data with each sitting of a speaker as a speaker of its own, so that it is normalised and adapted to.
+
+    The sitting is what the pattern, or its first group, finds in a recording's id. With none, the speaker stays.
+    """
+    rows, genders = [], {}
+    for row in data.utterances.values():
+        match = pattern.search(row.recording)
+        sitting = match and match[min(pattern.groups, 1)]
+        rows.append(replace(row, speaker=f"{row.speaker}-{sitting}") if sitting else row)
+        if row.speaker in data.genders:
+            genders[rows[-1].speaker] = data.genders[row.speaker]
+    if rows and rows == list(data.utterances.values()):
+        raise InputError(
+            f"{data.path}: the pattern {excerpt(pattern.pattern)} finds no sitting in any recording's id, such as "
+            f"{excerpt(rows[0].recording)}; give one that matches its date or session"
+        )
+    return data_from_utterances(data.path, rows, genders)
 
 
 def _shuffled_speakers(data: DataDir, seed: int) -> list[list[str]]:

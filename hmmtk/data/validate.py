@@ -1,11 +1,13 @@
 """Finds every problem in a data directory at once, and makes the copy that has none."""
 
 import os
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hmmtk.data.normalise import Words, missing_words, respell
+from hmmtk.data.split import by_sitting
 from hmmtk.data.unspaced import is_unspaced
 from hmmtk.errors import InputError
 from hmmtk.io.audio import MAX_OVERSHOOT_SECONDS, AudioInfo, audio_info, is_pipe
@@ -30,6 +32,7 @@ class ValidationSettings:
     allow_pipes: bool = True
     keep_spelling: bool = False
     prefix_speakers: bool = False
+    sittings: re.Pattern[str] | None = None  # As for by_sitting.
 
 
 @dataclass
@@ -183,6 +186,8 @@ def validate(path: Path, lexicon: Lexicon | None, settings: ValidationSettings, 
     except InputError as error:
         findings.errors = findings.errors or [str(error)]
         return findings
+    if settings.sittings:
+        data = by_sitting(data, settings.sittings)
     if settings.prefix_speakers:
         data = in_speaker_order(data)
     transcripts = _respell(data, lexicon, findings)

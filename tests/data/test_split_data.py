@@ -77,3 +77,21 @@ def test_directories_combine_with_their_features(run_tool, tmp_path):
     assert refused.code == 1 and "recording s0-0" in refused.stderr and "--prefix" in refused.stderr
     assert run_tool("subset-data", "--prefix", "--add", second, first, tmp_path / "apart").code == 0
     assert speakers(tmp_path / "apart") == {"a-s0": 2, "b-s0": 1, "b-s1": 1}
+
+
+def test_sittings_become_speakers_after_whole_speakers_are_held_out(tmp_path, run_tool):
+    whole = write_corpus(tmp_path / "all", [4] * 10)
+    (whole / "spk2gender").write_text("".join(f"s{speaker} f\n" for speaker in range(10)))
+    assert run_tool("split-data", "--sittings", "-([01])$", whole, tmp_path / "train", tmp_path / "dev").code == 0
+    held = speakers(tmp_path / "dev")
+    assert held == {min(held): 2, f"{min(held)}-0": 1, f"{min(held)}-1": 1}
+    assert read_data_dir(tmp_path / "dev").genders == dict.fromkeys(held, "f")
+    assert len(speakers(tmp_path / "train")) == 27
+
+
+def test_the_repaired_copy_has_the_sittings_of_a_pattern_that_finds_some(tiny_corpus, tmp_path, run_tool):
+    copy = "--repair", tmp_path / "copy", tiny_corpus.data("dev")
+    assert run_tool("validate-data", "--sittings", "0[0-2]", *copy).code == 0
+    assert speakers(tmp_path / "copy") == {"eve": 3, "eve-00": 1, "eve-01": 1, "eve-02": 1}
+    assert "finds no sitting" in run_tool("validate-data", "--sittings", "day", *copy).stderr
+    assert "not a regular expression" in run_tool("validate-data", "--sittings", "(", *copy).stderr

@@ -1,6 +1,7 @@
 """What the tools that prepare data share."""
 
 import os
+import re
 from pathlib import Path
 
 import click
@@ -37,6 +38,22 @@ digraphs_option = click.option(
     type=PATH,
     metavar="FILE",
     help="Groups of letters that are one phone, such as `kp mb ngb`, or lines such as `x = k s`.",
+)
+
+
+def parse_pattern(context: click.Context, option: click.Parameter, value: str | None) -> re.Pattern[str] | None:
+    try:
+        return None if value is None else re.compile(value)
+    except re.error as error:
+        raise click.BadParameter(f"not a regular expression: {error}") from None
+
+
+sittings_option = click.option(
+    "--sittings",
+    metavar="REGEX",
+    callback=parse_pattern,
+    help="In what is written, make each sitting of a speaker a speaker, to adapt to its room and microphone. The "
+    "sitting is what this, or its first group, matches in a recording's id, such as '[0-9]{4}-[0-9-]+' for a date.",
 )
 
 

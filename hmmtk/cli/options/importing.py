@@ -1,13 +1,13 @@
 """The options of the tools that read a corpus as people keep it."""
 
 import functools
-import re
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
 import click
 
+from hmmtk.cli.options.data import parse_pattern
 from hmmtk.data.importing import ImportSettings
 from hmmtk.data.sources.channels import channel_named
 from hmmtk.data.sources.transcripts import TIME_UNITS
@@ -19,13 +19,6 @@ def parse_columns(context: click.Context, option: click.Parameter, values: tuple
     if not (columns.keys() <= COLUMNS.keys() and all(columns.values())):
         raise click.BadParameter(f"expected ROLE=HEADING or ROLE=NUMBER, where ROLE is one of {', '.join(COLUMNS)}")
     return columns
-
-
-def parse_pattern(context: click.Context, option: click.Parameter, value: str | None) -> re.Pattern[str] | None:
-    try:
-        return None if value is None else re.compile(value)
-    except re.error as error:
-        raise click.BadParameter(f"not a regular expression: {error}") from None
 
 
 def parse_channels(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> dict[str, int | None]:
