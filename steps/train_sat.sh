@@ -30,3 +30,11 @@ with_alignments "$from" adapt_speakers "$train" "$out" 0
 with_alignments "$from" accumulate "$train" "$out" tree --viterbi --also "contexts:left=$left,right=$right"
 build_tree "$data" "$out" "$tree_options"
 train_ml "$train" "$out"
+
+# For decoding clips too short for a whole transform.
+set --
+[[ ! -d $out/transforms ]] || set -- --transforms "$out/transforms"
+if ((passes > 0)) && is_listed "$passes" "$unadapted_passes"; then
+  with_alignments "$out" run_one "$out/log/basis.log" est-basis "$@" \
+    "$out/model.npz" "$train" "$out/graphs" "$out/model.npz"
+fi

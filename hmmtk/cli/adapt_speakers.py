@@ -1,22 +1,17 @@
 """The tool adapt-speakers."""
 
-import threading
 from pathlib import Path
 
 import click
 import numpy as np
 
 from hmmtk import log
-from hmmtk.arrays import Ints
 from hmmtk.cli.common import PATH, job_option, threads_option, tool
 from hmmtk.cli.options.settings import reuse_alignments_option, settings_options, transforms_option
 from hmmtk.features.linear import SpeakerTransforms
 from hmmtk.io.records import save_record
 from hmmtk.models.model import load_model
-from hmmtk.models.scores import FrameScores
-from hmmtk.search.trellis import Trellis
-from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, estimate_transforms
-from hmmtk.train.criteria import RETRIES, Criterion
+from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, estimate_transforms, transcript_aligner
 from hmmtk.train.examples import open_training_set
 
 
@@ -48,17 +43,8 @@ def command(
 ) -> None:
     """Estimate a CMLLR transform for each speaker of transcribed speech, improving on --transforms if given."""
     model = load_model(model_path)
-    training, own = open_training_set(model, feats_dir, graphs, transforms, reused), threading.local()
-    features, search = training.features, Criterion().search(reference=True)
-
-    def align(name: str, scores: FrameScores) -> Ints | None:
-        own.trellis = trellis = getattr(own, "trellis", None) or Trellis()
-        if features.source_name(name) not in training.graphs:
-            return None
-        if not trellis.search(training.graph(name), scores, model.transition_scores, search, retries=RETRIES):
-            return None
-        distributions = trellis.best_path().distribution
-        return distributions[distributions >= 0]
+    training = open_training_set(model, feats_dir, graphs, transforms, reused)
+    features, align = training.features, transcript_aligner(training)
 
     # Only a sample of each speaker is used, so speakers are about equal work.
     speakers = set(sorted({features.speaker(name) for name in features.names})[job[0] - 1 :: job[1]])

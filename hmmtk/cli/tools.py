@@ -61,6 +61,7 @@ STAGES: dict[str, list[str]] = {
     ],
     "Adaptation": [
         "adapt-speakers",
+        "est-basis",
         "adapt-model",
         "vtln-train",
         "vtln-warps",

@@ -49,6 +49,8 @@ class Model:
     cepstral_mean: Floats | None = None  # Of the training speech: what a stream assumes until it has heard enough.
     # The log-likelihood that speech loses to silence in each frame of a detected pause. 0 detects none.
     pause_cost: float = added(0.0)
+    # (directions, dims, dims + 1) The few ways in which a transform from little speech may leave the identity.
+    cmllr_basis: Floats | None = added(None)
 
     @property
     def dims(self) -> int:
@@ -191,6 +193,8 @@ class Model:
             require((len(self.selection.cluster), self.selection.means.shape[1]) == stream.means.shape, "selection")
         if self.cepstral_mean is not None:
             require_finite(self.cepstral_mean, (self.front_end.coefficients,), "cepstral_mean")
+        if self.cmllr_basis is not None:
+            require_finite(self.cmllr_basis, (len(self.cmllr_basis), self.dims, self.dims + 1), "cmllr_basis")
         parts = [(transform, "apply") for transform in self.transforms]
         parts += [pair for pair in ((self.frame_exponents, "of"), (self.warp_estimator, "warp")) if pair[0] is not None]
         for part, method in parts:

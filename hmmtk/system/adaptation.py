@@ -1,5 +1,6 @@
 """Adapting a model to the speakers of some speech, from first passes over it."""
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
@@ -14,7 +15,7 @@ from hmmtk.io.settings import load_settings
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
-from hmmtk.train.examples import spread_sample
+from hmmtk.train.examples import TrainingSet, spread_sample
 
 if TYPE_CHECKING:
     from hmmtk.io.datadir import DataDir
@@ -38,7 +39,7 @@ class AdaptationSettings:
     mllr_prior_frames: float = 200.0
     cluster_speakers: bool = False
     bic_weight: float = 1.5
-    min_frames: float = 500.0  # Of speech. A transform from fewer does no good, so such a speaker gets none.
+    min_frames: float = 500.0  # Of speech. A speaker with fewer is adapted to only within the model's basis.
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -119,6 +120,26 @@ class AdaptedSpeech:
         return model.score_features(self.features[name], transform, recycle)
 
 
+def transcript_aligner(training: TrainingSet) -> Aligner:
+    """Aligns a training set's utterances with their graphs, from any thread."""
+    from hmmtk.search.trellis import Trellis
+    from hmmtk.train.criteria import RETRIES, Criterion
+
+    model, features = training.model, training.features
+    own, search = threading.local(), Criterion().search(reference=True)
+
+    def align(name: str, scores: FrameScores) -> Ints | None:
+        own.trellis = trellis = getattr(own, "trellis", None) or Trellis()
+        if features.source_name(name) not in training.graphs:
+            return None
+        if not trellis.search(training.graph(name), scores, model.transition_scores, search, retries=RETRIES):
+            return None
+        distributions = trellis.best_path().distribution
+        return distributions[distributions >= 0]
+
+    return align
+
+
 def by_speaker(features: FeatureSet, names: Sequence[str], most_frames: int) -> dict[str, list[str]]:
     """For each speaker of these utterances, a sample of all that speaker's, whichever job has them."""
     groups: dict[str, list[str]] = {features.speaker(name): [] for name in names}
@@ -177,6 +198,22 @@ def estimate_transforms(
     return _estimates(speech, by_speaker(features, names, cmllr.settings.max_frames), align, estimate, threads)
 
 
+def transforms_in_basis(
+    speech: AdaptedSpeech, basis: Floats, names: Sequence[str], align: Aligner, threads: int = 1
+) -> dict[str, Floats]:
+    """CMLLR for speakers with little speech. One search is enough."""
+    from hmmtk.adapt.basis import estimate_in_basis
+    from hmmtk.adapt.cmllr import Cmllr, CmllrSettings
+
+    cmllr = Cmllr(speech.model, CmllrSettings())
+
+    def estimate(speaker: str, aligned: dict[str, Ints]) -> Floats | None:
+        return estimate_in_basis(cmllr, basis, *_without_pauses(speech, aligned, speech.model.project))
+
+    found = _estimates(speech, by_speaker(speech.features, names, cmllr.settings.max_frames), align, estimate, threads)
+    return {speaker: transform for speaker, transform in found.items() if transform is not None}
+
+
 def with_adapted_means(
     speech: AdaptedSpeech, names: Sequence[str], align: Aligner, settings: AdaptationSettings, threads: int = 1
 ) -> AdaptedSpeech:
@@ -218,12 +255,14 @@ def adapt(
     threads: int = 1,
 ) -> AdaptedSpeech:
     speech = AdaptedSpeech(model, features)
-    if settings.passes and (model.is_adaptive or settings.mllr):
-        names = _enough_to_adapt(features, names, settings.min_frames)
-    if not names:
+    if not (settings.passes and (model.is_adaptive or settings.mllr)):
         return speech
-    for _ in range(settings.passes if model.is_adaptive else 0):
-        speech = AdaptedSpeech(model, features, estimate_transforms(speech, names, align, settings, threads))
-    if settings.mllr and settings.passes:
-        speech = with_adapted_means(speech, names, align, settings, threads)
+    enough = _enough_to_adapt(features, names, settings.min_frames)
+    for _ in range(settings.passes if model.is_adaptive and enough else 0):
+        speech = AdaptedSpeech(model, features, estimate_transforms(speech, enough, align, settings, threads))
+    if settings.mllr and enough:
+        speech = with_adapted_means(speech, enough, align, settings, threads)
+    if model.is_adaptive and model.cmllr_basis is not None and (brief := sorted(set(names) - set(enough))):
+        found = transforms_in_basis(speech, model.cmllr_basis, brief, align, threads)
+        speech = replace(speech, transforms={**speech.transforms, **found})
     return speech

@@ -19,7 +19,13 @@ from hmmtk.models.scores import FrameScores
 
 LEAST_PROBABILITY = 1e-30
 UNSEEN_SHARE = 1e-9  # A class that was rarer in training has no credit for it.
-OF_GAUSSIANS: dict[str, Any] = {"projection": None, "transforms": (), "unadapted_streams": (), "pause_cost": 0.0}
+OF_GAUSSIANS: dict[str, Any] = {
+    "projection": None,
+    "transforms": (),
+    "unadapted_streams": (),
+    "pause_cost": 0.0,
+    "cmllr_basis": None,
+}
 
 
 @dataclass(frozen=True, eq=False)

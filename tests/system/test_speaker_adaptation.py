@@ -109,7 +109,7 @@ def test_loose_recordings_are_clustered_on_request(tiny_sat, tiny_corpus, voices
     assert_refused(run_tool("decode", "--cluster-speakers", tiny_sat, tiny_corpus.feats("test")), "audio")
 
 
-def test_a_short_clip_is_recognised_as_by_the_unadapted_model(tiny_corpus, tiny_sat, tmp_path):
+def test_without_a_basis_a_short_clip_is_recognised_as_by_the_unadapted_model(tiny_corpus, tiny_sat, tmp_path):
     def lattices(*options):
         clip = tiny_corpus.audio(min(tiny_corpus.transcripts["test"]))
         run_ok("decode", "--lattices", tmp_path / "lattices.npz", *options, tiny_sat, clip)

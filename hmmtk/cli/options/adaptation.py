@@ -46,7 +46,7 @@ def adaptation_options(command: Command) -> Command:
         "adaptation.",
         prior_frames=f"CMLLR: frames' worth of belief that a speaker needs no transform ({usual.prior_frames:g}). "
         "Raise it if speakers say only a few words.",
-        min_frames=f"A speaker with fewer frames of speech is not adapted to ({usual.min_frames:g}). Lower it to adapt "
-        "to single sentences, which seldom helps.",
+        min_frames=f"A speaker with fewer frames of speech ({usual.min_frames:g}) gets only a transform within the "
+        "model's basis, if it has one. Raise it if full transforms add errors.",
     )
     return cmllr_options(further_options(gather))

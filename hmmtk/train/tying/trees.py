@@ -160,6 +160,7 @@ def build_tree(model: Model, statistics: ContextStatistics, settings: TreeSettin
         projection=statistics.projection,
         unadapted_streams=(),
         canonical_streams=(),
+        cmllr_basis=None,
         frame_exponents=None,
         variants=(),
         selection=None,
