@@ -12,7 +12,7 @@ from hmmtk.errors import InputError
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.linear import Projection, affine
 from hmmtk.features.speech import activity
-from hmmtk.io.records import added, fingerprint, load_record, require, require_finite, save_record
+from hmmtk.io.records import added, fingerprint, load_record, require, require_array, require_finite, save_record
 from hmmtk.kernels.mixtures import Mixtures
 from hmmtk.models.scores import FrameScores, GaussianSelection, pack_streams
 from hmmtk.models.stream import Stream
@@ -194,7 +194,8 @@ class Model:
         if self.cepstral_mean is not None:
             require_finite(self.cepstral_mean, (self.front_end.coefficients,), "cepstral_mean")
         if self.cmllr_basis is not None:
-            require_finite(self.cmllr_basis, (len(self.cmllr_basis), self.dims, self.dims + 1), "cmllr_basis")
+            require_array(self.cmllr_basis, np.float32, (None, self.dims, self.dims + 1), "cmllr_basis")
+            require(np.isfinite(self.cmllr_basis).all(), "cmllr_basis")
         parts = [(transform, "apply") for transform in self.transforms]
         parts += [pair for pair in ((self.frame_exponents, "of"), (self.warp_estimator, "warp")) if pair[0] is not None]
         for part, method in parts:
