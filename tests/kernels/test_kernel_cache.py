@@ -1,5 +1,6 @@
 """The store of compiled kernels, under crowds, damage and disks that cannot be written."""
 
+import dataclasses
 import os
 import runpy
 import shutil
@@ -77,11 +78,21 @@ def test_building_compiles_what_is_missing_by_the_short_way_and_counts_it(monkey
     (tmp_path / "cheap.py").write_text(KERNEL.replace("@kernel", ""))
     double = runpy.run_path(str(tmp_path / "cheap.py"))["double"]
     monkeypatch.setenv("HMMTK_CACHE", str(tmp_path))
-    purposes, c_function = [], compiler.c_function
-    monkeypatch.setattr(compiler, "c_function", lambda *given: purposes.append(given[1:]) or c_function(*given))
+    object_code = compiler.object_code
+    monkeypatch.setattr(compiler, "object_code", lambda kernel, quickly: quickly and object_code(kernel, quickly))
     assert [build.build([Kernel(double)], 2) for _ in range(2)] == [1, 0]
     assert capsys.readouterr().err.count("1 of 1 kernels compiled") == 1
-    assert (Kernel(double)(21), purposes) == (42, [("stored",)])
+    assert Kernel(double)(21) == 42
+
+
+@pytest.mark.parametrize("purpose", ["stored", "callable"])
+def test_a_records_fields_stay_out_of_the_names_that_llvm_must_read_back(purpose):
+    wide = dataclasses.make_dataclass("Wide", [(f"field{index}", float) for index in range(150)])
+
+    def first(record: wide) -> float:
+        return record.field0
+
+    assert max(map(len, compiler.c_function(Kernel(first), purpose).inspect_llvm().split())) < 500
 
 
 def test_a_read_only_install_with_no_home(start, tmp_path, root):

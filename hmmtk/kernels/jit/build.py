@@ -46,9 +46,8 @@ def build(kernels: Sequence[Kernel], processes: int) -> int:
     if not missing:
         return 0
     log.info(f"compiling {len(missing)} kernels for this processor, once")
-    importlib.import_module("hmmtk.kernels.jit.compiler").c_function(
-        Kernel(_nothing)
-    )  # Numba warms up before the forks.
+    # numba warms up before the forks.
+    importlib.import_module("hmmtk.kernels.jit.compiler").c_function(Kernel(_nothing))
     # A module's kernels share functions, so one process compiles them all. The largest modules go first.
     files = sorted({kernel.function.__code__.co_filename for kernel in missing}, key=os.path.getsize, reverse=True)
     queue, filling = os.pipe()

@@ -17,13 +17,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from hmmtk.kernels.jit.linker import target_machine
-from hmmtk.kernels.jit.pipeline import EntryPipeline, InnerPipeline, share_signatures
+from hmmtk.kernels.jit.pipeline import EntryPipeline, InnerPipeline, ShortNames, share_signatures
 from hmmtk.kernels.jit.signature import Signature, field_types
 from hmmtk.kernels.jit.simd_llvm import INTRINSICS
 
 # Not fastmath=True, which assumes that there are no infinities: log-zero is one.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz", "reassoc"}}
-NO_RUNTIME: dict[str, Any] = {"_nrt": False, **OPTIONS}
+NO_RUNTIME: dict[str, Any] = {"_nrt": False, "pipeline_class": ShortNames, **OPTIONS}
 INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **NO_RUNTIME}
 
 # With bounds checks; to run in this process; or only to be written as object code, which is the quickest to compile.
@@ -111,7 +111,7 @@ def c_function(kernel: Signature, purpose: Purpose = "callable") -> Any:
     call = f"body({', '.join(_unpacking(kind, positions, scope) for kind in kernel.parameters.values())})"
     body = f"{call}; return 0.0" if kernel.returns is None else f"return float({call})"
     exec(f"def entry(words): {body}", scope)
-    options = {"pipeline_class": EntryPipeline, **NO_RUNTIME} if purpose == "stored" else NO_RUNTIME
+    options = {**NO_RUNTIME, "pipeline_class": EntryPipeline} if purpose == "stored" else NO_RUNTIME
     return numba.cfunc(numba.float64(numba.types.CPointer(numba.int64)), **options)(scope["entry"])
 
 

@@ -2,15 +2,16 @@
 
 Left alone, numba optimises each function with everything that it calls, makes machine code of it, and does both again
 for each caller and each mix of argument types. Here only the kernel's entry is optimised, and numba makes no machine
-code. This leans on numba's internals, and LLVM has been seen to abort on the result. So only `build` takes this way,
-in processes that it can afford to lose.
+code. This leans on numba's internals, so only `build` takes this way, in processes that it can afford to lose.
 """
 
+import zlib
 from typing import Any
 
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.funcdesc import default_mangler
 
 
 class _WithoutEnvironments:
@@ -36,7 +37,22 @@ class _InnerLibrary(_EntryLibrary):
         pass
 
 
-class EntryPipeline(Compiler):
+class ShortNames(Compiler):
+    """numba spells out every field of every record in a function's name, and LLVM puts that name in the labels of
+    inlined code, which it cannot read back if they pass 1,024 letters.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        context = self.state.targetctx  # This compilation's own copy.
+
+        def mangled(name: str, kinds: Any, **options: Any) -> str:
+            return default_mangler(f"{name}_{zlib.crc32(str(kinds).encode()):08x}", (), **options)
+
+        context.mangler = mangled
+
+
+class EntryPipeline(ShortNames):
     library_class: Any = _EntryLibrary
 
     def __init__(self, typing_context: Any, target_context: Any, library: Any, *arguments: Any) -> None:
