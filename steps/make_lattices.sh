@@ -4,6 +4,7 @@
 #
 # Usage: make_lattices.sh [OPTION...] TRAIN_DIR FROM_DIR OUT_DIR
 #   --order N                 of the language model, which is estimated from the transcripts
+#   --lattice-free            write only the graph and its weights, so that each pass of training searches it afresh
 #   --boost X                 handicaps each frame with the right unit by this log-likelihood, to find more errors
 #   --beam X, --lattice-beam X, --max-active N
 #   --decode-options STRING   for decode
@@ -15,6 +16,7 @@ set -euo pipefail
 . "$HMMTK_ROOT/steps/lib/decoding.sh"
 
 order=1
+lattice_free=false
 boost=0
 beam=10
 lattice_beam=8
@@ -35,6 +37,11 @@ adapted=()
 rm -rf "$out/lattices" "$out/alignments"
 run_one "$out/log/lm.log" lm-train --order "$order" --ids --lexicon "$from/lexicon.txt" "$data/text" "$out/lm.arpa"
 run_one "$out/log/graph.log" make-graph --lm "$out/lm.arpa" "$from/model.npz" "$from/lexicon.txt" "$out/graph.npz"
+if $lattice_free; then
+  [[ -f $from/decode.yaml ]] || die "$from has no decode.yaml; run tune.sh on it first"
+  put_file "$from/decode.yaml" "$out/decode.yaml"
+  exit 0
+fi
 run_jobs "$out/log/align" fix-alignments --job "JOB/$nj" ${adapted[@]+"${adapted[@]}"} --lm-weight 10 \
   "$from/model.npz" "$train" "$from/graphs" "$out/alignments/JOB.npz"
 [[ $boost == 0 ]] || options+=(--boost "$boost" "$out/alignments")

@@ -62,10 +62,10 @@ if wanted sat from lda "the same, trained adaptively with a CMLLR transform for 
   evaluate "$feats" "$exp/sat"
 fi
 
-# Eq. 2.9: boosted MMI, against the competitors that lda finds in the training set.
+# Eq. 2.9: boosted MMI, against all that lda might hear in the training set under a unigram model.
 if wanted bmmi from lda "lda, trained further by boosted MMI"; then
-  step make_lattices.sh "$feats/train" "$exp/lda" "$work/lattices/lda"
-  step train_discriminative.sh --criterion bmmi --lattices "$work/lattices/lda" --dev "$feats/dev" \
+  step make_lattices.sh --lattice-free "$feats/train" "$exp/lda" "$work/competitors/lda"
+  step train_discriminative.sh --criterion bmmi --passes 3 --lattices "$work/competitors/lda" --dev "$feats/dev" \
     "$feats/train" "$exp/lda" "$exp/bmmi"
   evaluate "$feats" "$exp/bmmi"
 fi

@@ -16,7 +16,7 @@ from hmmtk.graphs.decoding import load_decoding_graph
 from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.records import load_record, save_record
-from hmmtk.io.settings import settings_from
+from hmmtk.io.settings import load_settings, settings_from
 from hmmtk.io.tables import Table
 from hmmtk.io.text import read_table
 from hmmtk.models.model import load_model
@@ -57,7 +57,8 @@ from hmmtk.train.statistics import load_statistics
 @click.option(
     "--as-decoded",
     is_flag=True,
-    help="Set --lm-scale and --word-penalty so that paths rank as in the lattices' search.",
+    help="Set --lm-scale and --word-penalty so that paths rank as in the lattices' search or, with no --lattices, "
+    "as by the decode.yaml beside --competitors.",
 )
 @click.option(
     "--alignments",
@@ -176,12 +177,15 @@ def command(
         raise click.UsageError("--competitors and --lattices go with a criterion other than ml, which needs the first")
     if terms and name == "ml":
         raise click.UsageError("--utterance-stats goes with a criterion other than ml")
-    if as_decoded and not lattices:
-        raise click.UsageError("--as-decoded needs --lattices")
+    if as_decoded and not competitors:
+        raise click.UsageError("--as-decoded needs --competitors")
     lm_weight = rules.pop("lm_weight", 1.0 if name == "ml" else DISCRIMINATIVE_LM_WEIGHT)
     table = Table(lattices, Lattice) if lattices else None
-    if as_decoded and table is not None:
-        search = settings_from(SearchSettings, table.labels.get("search"), table.paths[0])
+    if as_decoded and competitors:
+        if table is None:
+            search = load_settings(SearchSettings, competitors.with_name("decode.yaml"))
+        else:
+            search = settings_from(SearchSettings, table.labels.get("search"), table.paths[0])
         rules = {"lm_scale": search.lm_weight / (lm_weight or 1), "word_penalty": search.word_penalty, **rules}
     criterion = Criterion(name, lm_weight=lm_weight, offset=offset, **rules)
     if terms and criterion.cancel:

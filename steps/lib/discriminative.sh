@@ -32,7 +32,9 @@ accumulate_against() {
     mpe | mwe | mce) options=(--criterion "$criterion") ;;
     *) usage_error "--criterion is bmmi, mmi, mpe, mwe or mce, not '$criterion'" ;;
   esac
-  if [[ -n $lattices ]]; then
+  if [[ -n $lattices && -f $lattices/decode.yaml && ! -d $lattices/lattices ]]; then # Lattice-free.
+    options+=(--lm-weight 25 --as-decoded --competitors "$lattices/graph.npz" --max-active 500)
+  elif [[ -n $lattices ]]; then
     [[ -f $lattices/graph.npz && -d $lattices/lattices ]] ||
       die "$lattices has no graph.npz and lattices; make it with make_lattices.sh"
     # Word lattices hold few of the competitors, and flatter posteriors make up for some of those that they lack.
