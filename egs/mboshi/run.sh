@@ -35,13 +35,24 @@ if wanted tied_shared from tied "the same, with each phone's distributions merge
   evaluate "$feats" "$exp/tied_shared"
 fi
 
-# Hsiao 2012. All of its methods meet the same competitors as bmmi: those that lda finds in the training set.
+# Hsiao 2012. Its methods meet the same competitors: lattices of what lda hears in the training set when it is boosted.
 against=(--lattices "$work/lattices/lda" --dev "$feats/dev")
 if needed lattices from lda; then
-  step make_lattices.sh "$feats/train" "$exp/lda" "$work/lattices/lda"
+  step make_lattices.sh --boost 3 --beam 12 --lattice-beam 10 --max-active 700 "$feats/train" "$exp/lda" "$work/lattices/lda"
 fi
 
-# Eqs. 2.4 to 2.8: the criteria.
+# After a feature transform those are stale, so the model is then trained as bmmi is: lattice-free.
+afresh=(--passes 2 --lattices "$work/competitors/lda" --dev "$feats/dev")
+if needed competitors from lda; then
+  step make_lattices.sh --lattice-free "$feats/train" "$exp/lda" "$work/competitors/lda"
+fi
+
+# Eqs. 2.4 to 2.9: the criteria.
+if wanted bmmi_lattices from lda lattices "bmmi, against lattices"; then
+  step train_discriminative.sh "${against[@]}" "$feats/train" "$exp/lda" "$exp/bmmi_lattices"
+  evaluate "$feats" "$exp/bmmi_lattices"
+fi
+
 if wanted mmi from lda lattices "lda, trained further by MMI"; then
   step train_discriminative.sh --criterion mmi "${against[@]}" "$feats/train" "$exp/lda" "$exp/mmi"
   evaluate "$feats" "$exp/mmi"
@@ -75,7 +86,7 @@ fi
 
 # Chapter 5 and section 2.3: the features are trained in place of the model.
 if wanted gdft from lda lattices "lda, with a generalised discriminative feature transform"; then
-  step train_gdft.sh "${against[@]}" "$feats/train" "$exp/lda" "$exp/gdft"
+  step train_gdft.sh --passes 3 --init-options '--context 8' "${against[@]}" "$feats/train" "$exp/lda" "$exp/gdft"
   evaluate "$feats" "$exp/gdft"
 fi
 
@@ -90,23 +101,23 @@ if wanted rdlt from lda lattices "lda, with region-dependent linear transforms";
 fi
 
 # 5.6.4: first the features and then the model.
-if wanted gdft_bmmi from gdft lattices "gdft, trained further by boosted MMI"; then
-  step train_discriminative.sh "${against[@]}" "$feats/train" "$exp/gdft" "$exp/gdft_bmmi"
+if wanted gdft_bmmi from gdft competitors "gdft, trained further by boosted MMI"; then
+  step train_discriminative.sh "${afresh[@]}" "$feats/train" "$exp/gdft" "$exp/gdft_bmmi"
   evaluate "$feats" "$exp/gdft_bmmi"
 fi
 
-if wanted fmmi_bmmi from fmmi lattices "fmmi, trained further by boosted MMI"; then
-  step train_discriminative.sh "${against[@]}" "$feats/train" "$exp/fmmi" "$exp/fmmi_bmmi"
+if wanted fmmi_bmmi from fmmi competitors "fmmi, trained further by boosted MMI"; then
+  step train_discriminative.sh "${afresh[@]}" "$feats/train" "$exp/fmmi" "$exp/fmmi_bmmi"
   evaluate "$feats" "$exp/fmmi_bmmi"
 fi
 
 if wanted gdft_fmmi from gdft lattices "gdft, with an fMMI transform after it"; then
-  step train_fmmi.sh "${against[@]}" "$feats/train" "$exp/gdft" "$exp/gdft_fmmi"
+  step train_fmmi.sh --passes 2 "${against[@]}" "$feats/train" "$exp/gdft" "$exp/gdft_fmmi"
   evaluate "$feats" "$exp/gdft_fmmi"
 fi
 
-if wanted gdft_fmmi_sebw from gdft_fmmi lattices "gdft_fmmi, trained further by boosted MMI with statistical EBW"; then
-  step train_discriminative.sh --update sebw "${against[@]}" "$feats/train" "$exp/gdft_fmmi" "$exp/gdft_fmmi_sebw"
+if wanted gdft_fmmi_sebw from gdft_fmmi competitors "gdft_fmmi, trained further by boosted MMI with statistical EBW"; then
+  step train_discriminative.sh --update sebw "${afresh[@]}" "$feats/train" "$exp/gdft_fmmi" "$exp/gdft_fmmi_sebw"
   evaluate "$feats" "$exp/gdft_fmmi_sebw"
 fi
 

@@ -108,7 +108,7 @@ fi
 
 # Our own combination; see docs/discriminative.md. It starts from sat, so it adapts even where dev has no new speakers.
 # VTLN and MLLR usually help, so they get the benefit of a small dev set's doubt.
-if wanted best from sat "three adaptive systems trained by MPE, voting; with VTLN and MLLR unless dev speaks against them"; then
+if wanted best from sat "three adaptive systems trained by boosted MMI, voting; with VTLN and MLLR unless dev speaks against them"; then
   leader=sat speech=$feats deltas=tri spliced=lda
   if has_speakers 8; then leader=$(best_on_dev --benefit-of-doubt vtln_sat sat); fi
   if [[ $leader == vtln_sat ]]; then speech=$warped deltas=warps spliced=vtln; fi
@@ -118,19 +118,19 @@ if wanted best from sat "three adaptive systems trained by MPE, voting; with VTL
   step train_sat.sh --tree-options '--size 0.7 --no-word-position' --est-options '--size 1.5' \
     "$speech/train" "$exp/$spliced" "$exp/${leader}_coarse"
 
-  ending=_mpe_mllr voters=()
+  ending=_bmmi_mllr voters=()
   for name in "$leader" "${leader}_deltas" "${leader}_coarse"; do
     tune "$speech" "$exp/$name"
-    step make_lattices.sh "$speech/train" "$exp/$name" "$work/lattices/$name"
-    step train_discriminative.sh --criterion mpe --lattices "$work/lattices/$name" --dev "$speech/dev" \
-      "$speech/train" "$exp/$name" "$exp/${name}_mpe"
-    tune "$speech" "$exp/${name}_mpe"
-    if [[ $ending == _mpe_mllr ]]; then
-      step combine-systems --mllr "$exp/${name}_mpe" "$exp/${name}_mpe_mllr"
-      tune "$speech" "$exp/${name}_mpe_mllr"
+    step make_lattices.sh --lattice-free "$speech/train" "$exp/$name" "$work/competitors/$name"
+    step train_discriminative.sh --passes 3 --lattices "$work/competitors/$name" --dev "$speech/dev" \
+      "$speech/train" "$exp/$name" "$exp/${name}_bmmi"
+    tune "$speech" "$exp/${name}_bmmi"
+    if [[ $ending == _bmmi_mllr ]]; then
+      step combine-systems --mllr "$exp/${name}_bmmi" "$exp/${name}_bmmi_mllr"
+      tune "$speech" "$exp/${name}_bmmi_mllr"
     fi
     if [[ $name == "$leader" ]]; then
-      ending=$(best_on_dev --benefit-of-doubt "${name}_mpe_mllr" "${name}_mpe")
+      ending=$(best_on_dev --benefit-of-doubt "${name}_bmmi_mllr" "${name}_bmmi")
       ending=${ending#"$name"}
     fi
     voters+=("$exp/$name$ending")
