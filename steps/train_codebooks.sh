@@ -18,9 +18,9 @@ kind=discrete
 topology=''
 segments=''
 exponents=''
-passes=7
-sample_passes='1-4'
-sample_frames=20000
+passes=8
+sample_passes='1-5'
+sample_frames=60000
 est_options='--weight-floor 1e-4'
 # shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"

@@ -52,6 +52,15 @@ has_speakers() {
   return 1
 }
 
+# needs_small_vocabulary MOST BLOCK...: leaves out the systems that need these blocks if the lexicon has more words.
+needs_small_vocabulary() {
+  local words
+  [[ -z $_rehearsal && -f $data/lexicon.txt ]] || return 0
+  words=$(awk '!seen[$1]++ { count++ } END { print count + 0 }' "$data/lexicon.txt")
+  ((words <= $1)) ||
+    leave_out "is for at most $1 words, and the lexicon has $words; cut it to those in use, or choose tri, lda or sat" "${@:2}"
+}
+
 # best_on_dev [OPTION...] [SYSTEM...]: prints the name of the best of these, or of all that were chosen, with the options
 # of choose-system. Before they are made, it prints the first. Of those chosen, the last wins a tie, as in the report.
 best_on_dev() {
@@ -113,9 +122,10 @@ report() {
 }
 
 # follow_template OPTION...: the steps of egs/template, on the corpus that get_corpus wrote.
+# With --small-vocabulary, Normandin's systems are among them.
 follow_template() {
   local from=$work/corpus
   [[ ! -f $from/lm.arpa ]] || set -- --lm "$from/lm.arpa" "$@"
   follow template --train "$from/train" --dev "$from/dev" --test "$from/test" --lexicon "$from/lexicon.txt" \
-    --note "$from/NOTE" "$@"
+    --note "$from/NOTE" --no-small-vocabulary "$@"
 }

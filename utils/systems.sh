@@ -8,7 +8,7 @@ _block_names=() _block_needs=() _block_descriptions=() # A block with no descrip
 _chosen=()                                             # The systems to report, each after those that it needs.
 _running=' '                                           # The blocks to run.
 _system='' _counted='' _total_milliseconds=0           # The system under way, the stages timed for it, and their time.
-_grew_from=''
+_asked='' _grew_from=''
 _stage_count=''
 _rehearsal=${HMMTK_REHEARSAL-} _path=$PATH
 unset HMMTK_REHEARSAL
@@ -68,7 +68,8 @@ _choose_asked() {
     _list_systems
     exit 0
   fi
-  IFS=', ' read -r -a asked <<<"${systems:-$_default_systems}"
+  _asked=${systems:-$_default_systems}
+  IFS=', ' read -r -a asked <<<"$_asked"
   [[ " ${asked[*]} " != *" all "* ]] || asked=("${_systems[@]}")
   for name in "${asked[@]}"; do _choose "$name" ''; done
 }
@@ -130,6 +131,23 @@ will_run() { [[ $_running == *" $1 "* ]]; }
 
 # also_run NAME...: has these later blocks run, though their systems are not reported.
 also_run() { _running+="$* "; }
+
+# leave_out REASON BLOCK...: drops these blocks and all that need them, or stops if one was asked for by its name.
+leave_out() {
+  local index name needed gone=" ${*:2} " kept=() dropped=''
+  for ((index = 0; index < ${#_block_names[@]}; index++)); do
+    for needed in ${_block_needs[index]}; do
+      [[ $gone != *" $needed "* ]] || gone+="${_block_names[index]} "
+    done
+  done
+  for name in ${_chosen[@]+"${_chosen[@]}"}; do
+    [[ $gone != *" $name "* || " ${_asked//,/ } " != *" $name "* ]] || die "the system $name $1"
+    if [[ $gone == *" $name "* ]]; then dropped=${dropped:-$name}; else kept+=("$name"); fi
+  done
+  [[ -z $dropped ]] || note "leaving out $dropped and its kin: each $1"
+  _chosen=(${kept[@]+"${kept[@]}"})
+  for name in $gone; do _running=${_running/ $name / }; done
+}
 
 # follow RECIPE OPTION...: takes the steps of another recipe of egs/, whose systems become this one's.
 # shellcheck disable=SC2034

@@ -125,6 +125,7 @@ def draw_topology(model: hmmtk.Model, spec: hmmtk.TopologySpec, unit: str, name:
 def recipe_dot(script: Path, with_steps: bool) -> Iterator[str]:
     """Each block of a recipe, with arrows from those that it starts from. The default systems are shaded."""
     text = script.read_text("utf-8")
+    text += "".join(sourced.read_text("utf-8") for sourced in script.parent.glob("ladder.sh"))
     defaults = re.findall(r"(?m)^systems=(.*)", text)[0].split(",")
     yield 'digraph { rankdir=LR; nodesep=0.12; ranksep=0.3; node [shape=box, style="rounded,filled", height=0.3]'
     parents: dict[str, list[str]] = {}

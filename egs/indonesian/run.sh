@@ -15,7 +15,7 @@ front_end=mfcc_pitch
 [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"
 get_corpus indonesian
 
-# mono, tri, lda, sat, bmmi, best and the rest: see egs/template/run.sh.
-follow_template --lm "$work/corpus/lm.arpa" --front-end "$front_end"
+# mono, tri, lda, sat, bmmi, best and the rest, and Normandin's discrete, semicont and gender: see egs/template/run.sh.
+follow_template --lm "$work/corpus/lm.arpa" --front-end "$front_end" --small-vocabulary
 
 report

@@ -12,13 +12,15 @@
 #   --bootstrap DIR       start from this system of another language (its exp/SYSTEM), not from a flat start
 #   --phone-map FILE      lines of 'phone foreign_phone', for the phones which that system lacks or names otherwise
 #   --align               also write TextGrids for all the data in WORK/aligned, by the system that is best on dev
+#   --mmi-passes N        of each discriminative step of Normandin's systems, which are for up to 200 words (default: 4)
+#   --no-small-vocabulary leave those systems out of --systems all
 #   --note FILE           says what the speech is and whose, and is shown with the results
 set -euo pipefail
 
 systems=mono,tri,lda,sat
 front_end=mfcc_pitch
 train='' dev='' test='' lexicon='' lm='' bootstrap='' phone_map='' note='' sittings=''
-g2p=false align=false
+g2p=false align=false small_vocabulary=true mmi_passes=4
 # shellcheck source=egs/template/path.sh
 . "$(dirname -- "$0")/path.sh"
 # shellcheck source=utils/recipe.sh
@@ -34,6 +36,7 @@ need_paths train dev test lexicon lm bootstrap phone_map note
 feats=$work/feats/$front_end
 step prepare_data.sh --dev "$dev" --lexicon "$lexicon" --g2p="$g2p" --note "$note" ${sittings:+--sittings "$sittings"} \
   "$train" "$test" "$data"
+needs_small_vocabulary 200 units mfcc # The blocks that Normandin's systems, below, start from.
 step prepare_lang.sh --lm "$lm" "$data" "$lang"
 make_features "$front_end" "$feats"
 
@@ -142,6 +145,17 @@ if wanted best from sat "three adaptive systems trained by boosted MMI, voting; 
   winner=$(best_on_dev vote "$leader$ending")
   step combine_systems.sh "$exp/$winner" "$exp/best"
   for set in dev test; do step decode.sh "$exp/best" "$speech/$set" "$exp/best/decode_$set"; done
+fi
+
+# Normandin 1991: discrete, semicont, gender, continuous and their kin, with units that follow from the words.
+if $small_vocabulary; then
+  streams=$work/feats/normandin units=$work/units
+  if needed units; then
+    make_features normandin "$streams"
+    step make_units.sh "$streams/train" "$data/lexicon.txt" "$units"
+  fi
+  # shellcheck source=egs/tidigits/ladder.sh
+  segments='' && . "$HMMTK_ROOT/egs/tidigits/ladder.sh"
 fi
 
 # TextGrids for the directories as they were given, so that the words keep their spelling.

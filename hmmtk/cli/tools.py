@@ -34,6 +34,7 @@ STAGES: dict[str, list[str]] = {
         "tie-mixtures",
         "share-distributions",
         "select-gaussians",
+        "make-units",
         "init-exponents",
         "make-variants",
         "expand-model",
@@ -58,6 +59,7 @@ STAGES: dict[str, list[str]] = {
         "est-durations",
         "est-lexicon",
         "est-exponents",
+        "check-step",
     ],
     "Adaptation": [
         "adapt-speakers",

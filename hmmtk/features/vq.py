@@ -8,6 +8,7 @@ import numpy as np
 from hmmtk.arrays import Floats, Ints, offsets_of
 from hmmtk.errors import InputError
 from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.speech import activity
 from hmmtk.features.store import FeatureSet
 from hmmtk.io.records import require, require_finite
 from hmmtk.parallel import ordered_map
@@ -15,6 +16,8 @@ from hmmtk.parallel import ordered_map
 MAX_CODEWORDS = 16384
 FRAMES_PER_CODEWORD = 400  # More frames than this hardly move a mean.
 GROWING_FRAMES_PER_CODEWORD = 100
+SPARE_FRAMES = 6  # So many times the sample's frames are read, for variety and because many are pauses.
+LEAST_SPEECH_FRAMES = 1000
 GROWING_PASSES, FINAL_PASSES = 8, 20
 CONVERGED = 1e-3  # relative fall in distortion
 VARIANCE_FLOOR = 0.01  # of the variance of all frames
@@ -135,6 +138,17 @@ def sample_frames(features: FeatureSet, most: int) -> Floats:
     return sample
 
 
+def sample_outside_pauses(features: FeatureSet, most: int) -> Floats:
+    """Like sample_frames. No model scores the frames of pauses, so codewords for them would be wasted."""
+    frames = [np.zeros((0, features.front_end.dims), np.float32)]
+    for name in features.names[:: features.total_frames // (SPARE_FRAMES * most) + 1]:
+        own = features[name]
+        frames.append(own[~activity(own, features.front_end).pauses])
+    heard = np.concatenate(frames)
+    # Steady sounds, such as tones, may be all that there is to tell apart.
+    return evenly_spaced_rows(heard, most) if len(heard) >= LEAST_SPEECH_FRAMES else sample_frames(features, most)
+
+
 def distance_scales(front_end: FrontEnd, stream: int, frames: Floats) -> Floats:
     """Ones for a stream of like cepstra, and standard deviations for one that mixes values with their deltas."""
     if front_end.streams == "split" and stream <= front_end.delta_order:
@@ -155,7 +169,7 @@ def train_codebooks(features: FeatureSet, sizes: Sequence[int], threads: int = 1
             f"{features.path}: the features have {len(front_end.stream_dims)} stream(s) but {len(sizes)} size(s) "
             f"were given; give one for each, such as --sizes {','.join(map(str, default_sizes(front_end)))}"
         )
-    sample = sample_frames(features, FRAMES_PER_CODEWORD * max(*sizes, 128))
+    sample = sample_outside_pauses(features, FRAMES_PER_CODEWORD * max(*sizes, 128))
     if not len(sample):
         raise InputError(f"{features.path}: there are no frames to train on; check the audio")
     streams = np.split(sample, np.cumsum(front_end.stream_dims)[:-1], axis=1)

@@ -68,6 +68,8 @@ RECIPES = {
     "chain-graphs.npz": "compile-graphs chains.npz lexicon.txt data/train/text chain-graphs.npz",
     "est-durations:stats.npz": "acc-stats chains.npz feats/train chain-graphs.npz OUT",
     "mmi.npz": f"{MMI} --utterance-stats terms model.npz {TRAINING} mmi.npz",
+    "updated.npz": "est-mmi model.npz mmi.npz updated.npz",
+    "updated-mmi.npz": f"{MMI} updated.npz {TRAINING} updated-mmi.npz",
     "terms": "cp mmi.npz terms.made",
     **{f"{tool}:stats.npz": "cp mmi.npz OUT" for tool in ("est-mmi", "est-gbw")},
     "feats/split": "compute-feats --config split.yaml data/train feats/split",
@@ -92,6 +94,7 @@ TEXTS = {
     "few.yaml": "cepstra: 4\n",
     "map.txt": "a a\n",
     "classes.txt": "".join(f"{unit} {unit in 'aiu'}\n" for unit in ["<sil>", *"aiumsk"]),
+    "blocks.yaml": "blocks: {head: {states: 1}, dur: {states: 1}, tail: {states: 1}}\n",
     "words.yaml": "whole_words: true\ndefault: {states_per_phone: 2}\n",
     "commands.jsgf": f"#JSGF V1.0;\ngrammar g;\npublic <s> = ({' | '.join(LEXICON)})+;\n",
 }

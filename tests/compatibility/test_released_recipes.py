@@ -45,9 +45,10 @@ def output(*command, **options):
 def test_every_system_of_a_released_recipe_takes_todays_steps(root, tmp_path, name):
     inputs = ["--train", tmp_path, "--test", tmp_path] if name == "template" else ["--corpus", tmp_path]
     options = [*inputs, "--work", tmp_path / "work", "--systems", "all", "--dry-run"]
+    today = [root / "egs" / name / "run.sh", *["--no-small-vocabulary"] * (name == "template")]
     released, present = (
-        {line for line in output(script, *options).splitlines() if not re.match("prepare_[dl]|align_s", line)}
-        for script in (released_recipe(root, tmp_path / "mine", name), root / "egs" / name / "run.sh")
+        {line for line in output(*command, *options).splitlines() if not re.match("prepare_[dl]|align_s", line)}
+        for command in ([released_recipe(root, tmp_path / "mine", name)], today)
     )
     assert released == present and len(released) > 50
 

@@ -5,8 +5,9 @@ import pytest
 import soundfile
 
 from hmmtk.errors import InputError
+from hmmtk.features.speech import activity
 from hmmtk.features.store import open_features
-from hmmtk.features.vq import Codebooks, sample_frames, train_codebook
+from hmmtk.features.vq import Codebooks, sample_frames, sample_outside_pauses, train_codebook
 from hmmtk.io.records import DamagedRecord, load_record
 
 
@@ -80,3 +81,12 @@ def test_sizes_must_match_the_streams(run_tool, feats, tmp_path):
     assert "128,128,32" in outcome.stderr
     assert run_tool("vq-train", "--sizes", "8,x", feats, tmp_path / "vq.npz").code == 2
     assert not (tmp_path / "vq.npz").exists()
+
+
+def test_no_codeword_is_spent_on_pauses(tiny_corpus):
+    features = open_features(tiny_corpus.feats())
+    spoken = np.concatenate(
+        [own[~activity(own, features.front_end).pauses] for own in map(features.__getitem__, features.names)]
+    )
+    assert len(spoken) < features.total_frames
+    np.testing.assert_array_equal(sample_outside_pauses(features, 10**6), spoken)

@@ -47,7 +47,25 @@ def test_a_tidigits_tree_is_recognised_and_a_second_run_does_nothing(root, tree,
 
 @pytest.mark.slow
 def test_every_system_trains_and_the_best_can_be_copied(root, tree, tmp_path):
-    _, rates = run_recipe(root, tree, tmp_path, "--systems", "all")
+    _, rates = run_recipe(root, tree, tmp_path, "--systems", "all", "--mmi-passes", "1")
     assert max(rates.values()) < 30, rates
     best = (tmp_path / "exp" / "best").rename(tmp_path / "elsewhere")
     assert run_ok("decode", best, tmp_path / "data" / "test").stdout == (best / "decode_test" / "hyp.txt").read_text()
+
+
+def test_the_template_has_the_systems_for_a_small_vocabulary_only(root, tmp_path):
+    (tmp_path / "work/data").mkdir(parents=True)
+
+    def plan(words, systems):
+        (tmp_path / "work/data/lexicon.txt").write_text("".join(f"w{word} a\nw{word} b\n" for word in range(words)))
+        options = "--train", tmp_path, "--test", tmp_path, "--work", tmp_path / "work", "--systems", systems
+        return subprocess.run([root / "egs/template/run.sh", *options, "--dry-run"], capture_output=True, text=True)
+
+    assert "make_units.sh" in plan(200, "discrete_mmi").stdout
+    refused = plan(201, "mono,semicont_exp")
+    assert (
+        refused.returncode == 1 and "semicont_exp is for at most 200 words, and the lexicon has 201" in refused.stderr
+    )
+    rest = plan(201, "all")
+    assert rest.returncode == 0 and "exp/best" in rest.stdout
+    assert "exp/discrete" not in rest.stdout and "exp/continuous" not in rest.stdout

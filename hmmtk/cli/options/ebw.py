@@ -65,7 +65,8 @@ DECORATORS = (
         "this. Raise it for shorter steps.",
         d="In Normandin's updates of probabilities, the least constant D. Raise it for shorter steps.",
         step="The weight of the new probabilities against the old. Lower it if the objective falls.",
-        prior="For --gradient povey: frames of the old probabilities that smooth the new. Raise it for little speech.",
+        prior="For --gradient povey: frames of the old probabilities that smooth the new. For est-mmi "
+        "--anchor: how firmly it holds them. Raise it for little speech.",
         floor="The least probability after the update. Raise it for discrete models of little speech.",
     ),
     most_skipped_option,

@@ -1,10 +1,12 @@
 """Discriminative updates of probabilities: discrete outputs, mixture weights and transitions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hmmtk.arrays import Floats, Ints
+from hmmtk.models.model import Model
+from hmmtk.train.statistics import Statistics
 
 GRADIENTS = ("exact", "weighted1", "weighted2", "merialdo", "modified-merialdo")
 
@@ -15,7 +17,9 @@ class ProbabilitySettings:
     epsilon: float = 0.01  # D is the steepest descent times 1 + epsilon.
     d: float = 0.0  # And at least this.
     step: float = 1.0  # The new probabilities' weight against the old.
-    prior: float = 10.0  # For `povey`: frames of the old probabilities that are added to both sides.
+    prior: float = (
+        10.0  # For `povey`: frames of the old probabilities that are added to both sides. Also an anchor's weight.
+    )
     floor: float = 1e-5
 
 
@@ -62,3 +66,28 @@ def updated_probabilities(
         new = growth_transform(old, gradient(settings.gradient, old, reference, competitor, group), group, settings)
     new = np.maximum(settings.step * new + (1 - settings.step) * old, np.minimum(settings.floor, old))
     return new / _totals(new, group)
+
+
+def anchored_probabilities(
+    old: Floats, anchor: Floats, reference: Floats, competitor: Floats, group: Ints, prior: float
+) -> Floats:
+    """A Newton step in the logs, under a Gaussian prior of this precision about the anchor's logs.
+
+    To raise one probability lowers the rest of its distribution, so each side also has a share of the other's total.
+    The counts should be cancelled; their sum then stands for the curvature.
+    """
+    up, down = reference + old * _totals(competitor, group), competitor + old * _totals(reference, group)
+    drift = np.log(np.maximum(old, 1e-300) / np.maximum(anchor, 1e-300))
+    new = old * np.exp((up - down - prior * drift) / (up + down + prior + 1e-10))
+    return new / _totals(new, group)
+
+
+def with_anchored_weights(model: Model, anchor: Model, statistics: Statistics, settings: ProbabilitySettings) -> Model:
+    """The model with new output probabilities or mixture weights, from the statistics of a model with the same ones."""
+    assert statistics.competitor
+    streams, sides = [], (statistics.reference.streams, statistics.competitor.streams)
+    for stream, held, ours, theirs in zip(model.streams, anchor.streams, *sides, strict=True):
+        evidence = ours.weights, theirs.weights, stream.distribution_of_weight
+        new = anchored_probabilities(stream.weights, held.weights, *evidence, settings.prior)
+        streams.append(replace(stream, weights=settings.step * new + (1 - settings.step) * stream.weights))
+    return replace(model, streams=tuple(streams))
