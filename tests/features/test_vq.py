@@ -5,9 +5,8 @@ import pytest
 import soundfile
 
 from hmmtk.errors import InputError
-from hmmtk.features.speech import activity
 from hmmtk.features.store import open_features
-from hmmtk.features.vq import Codebooks, sample_frames, sample_outside_pauses, train_codebook
+from hmmtk.features.vq import Codebooks, sample_frames, train_codebook
 from hmmtk.io.records import DamagedRecord, load_record
 
 
@@ -83,10 +82,15 @@ def test_sizes_must_match_the_streams(run_tool, feats, tmp_path):
     assert not (tmp_path / "vq.npz").exists()
 
 
-def test_no_codeword_is_spent_on_pauses(tiny_corpus):
-    features = open_features(tiny_corpus.feats())
-    spoken = np.concatenate(
-        [own[~activity(own, features.front_end).pauses] for own in map(features.__getitem__, features.names)]
-    )
-    assert len(spoken) < features.total_frames
-    np.testing.assert_array_equal(sample_outside_pauses(features, 10**6), spoken)
+def test_no_codeword_is_spent_on_pauses(run_tool, root, tmp_path):
+    """Twelve seconds of bursts, and then twelve of a faint hum that is unlike anything between them."""
+    rng, times = np.random.default_rng(0), np.arange(96000) / 8000
+    bursts = rng.normal(0, 0.1, len(times)) * (0.05 + (times % 0.4 < 0.2))
+    soundfile.write(tmp_path / "u.wav", np.append(bursts, 1e-3 * np.sin(2 * np.pi * 200 * times)), 8000)
+    (tmp_path / "wav.scp").write_text(f"u {tmp_path}/u.wav\n")
+    run_tool("compute-feats", "--config", root / "conf/frontend/normandin.yaml", tmp_path, tmp_path / "feats")
+    run_tool("vq-train", "--sizes", "2,2,2", tmp_path / "feats", tmp_path / "vq.npz")
+    cepstra = open_features(tmp_path / "feats")["u"][:, :6]
+    heard, hum = cepstra[:1100].mean(0), cepstra[1300:].mean(0)
+    for mean in load_record(tmp_path / "vq.npz", Codebooks).means[0]:
+        assert np.linalg.norm(mean - heard) < np.linalg.norm(mean - hum)

@@ -75,7 +75,7 @@ def test_corrective_training_corrects_strings(coarse, model):
 def test_anchored_mmi_corrects_strings(coarse, model):
     acc = "--cancel", "--lm-weight", 5, "--boost", 0.1
     before, after = climbed(coarse, model, acc, ["est-mmi", "--anchor", coarse[0] / "model.npz"])
-    assert after.errors < before.errors and after.objective > 0.9 * before.objective
+    assert after.errors < before.errors and after.objective > 0.95 * before.objective
 
 
 def test_exponents_raise_the_objective_and_frame_exponents_raise_it_further(coarse, model, tmp_path):

@@ -40,7 +40,7 @@ while [[ ${1-} == -?* ]]; do
     break
   elif [[ $1 == *=* ]]; then
     shift
-  elif [[ $1 =~ ^--(no-.*|lda|sat|full|variants|smooth|share|fade|exponents-only|last|indirect|lattice-free)$ && ${2-} != true && ${2-} != false ]]; then
+  elif [[ $1 =~ ^--(no-.*|lda|sat|full|variants|smooth|share|fade|anchor|dev-exponents|exponents-only|last|indirect|lattice-free)$ && ${2-} != true && ${2-} != false ]]; then
     _value=true
     [[ $1 != --no-* ]] || _option=--${1#--no-} _value=false
     shift
