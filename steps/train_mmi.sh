@@ -9,7 +9,7 @@
 #   --passes N             in a round
 #   --gradient NAME        of a probability, such as merialdo; see est-mmi --help
 #   --anchor               in place of that, hold the probabilities near those that training starts from
-#   --smooth X             first mix in this share of co-occurrence smoothing; see smooth-model
+#   --smoothing X          first mix in this share of co-occurrence smoothing; see smooth-model
 #   --boost X              the margin by which a transcript should win, for each frame that a competitor has wrong
 #   --lattices DIR         from make_lattices.sh; without it, the competitors are the whole decoding graph
 #   --near-misses TEXT     on each pass, use only the utterances of these transcripts that are wrong or nearly so
@@ -31,7 +31,7 @@ lm_weights='25 20 8 4'
 passes=2
 gradient=''
 anchor=false
-smooth=''
+smoothing=''
 boost=''
 lattices=''
 near_misses=''
@@ -145,9 +145,9 @@ mmi_round() {
 }
 
 inherit_tuned "$from" "$out"
-if [[ -n $smooth ]]; then
+if [[ -n $smoothing ]]; then
   accumulate "$train" "$out" smooth
-  estimate "$out" smooth smooth-model --weight "$smooth"
+  estimate "$out" smooth smooth-model --weight "$smoothing"
 fi
 if [[ -n $frame_classes ]]; then
   accumulate "$train" "$out" classes --viterbi --also contexts:left=0,right=0
