@@ -13,6 +13,7 @@
 #   --boost X              the margin by which a transcript should win, for each frame that a competitor has wrong
 #   --lattices DIR         from make_lattices.sh; without it, the competitors are the whole decoding graph
 #   --near-misses TEXT     on each pass, use only the utterances of these transcripts that are wrong or nearly so
+#   --hardest X            use only this part of the utterances, those that FROM_DIR is least sure of; it saves time
 #   --fade                 the weight of the new probabilities falls by 0.1 with each pass, as far as 0.2
 #   --exponent-step X      also train the exponents, by at most this share on each pass
 #   --dev-exponents        train them on dev, once a round, since the training set favours streams that learn it by heart
@@ -20,6 +21,7 @@
 #   --frame-classes FILE   first give these classes of units exponents of their own; see init-exponents
 #   --frame-codebook N     first give frames a weight for each codeword of this codebook
 #   --last                 keep the last round, without decoding dev
+#   --data DIR             for --hardest: the data directory of TRAIN_DIR, if make_feats.sh did not make that
 #   --acc-options, --est-options STRING   for acc-stats and est-mmi
 set -euo pipefail
 # shellcheck source=utils/step.sh
@@ -35,6 +37,7 @@ smoothing=''
 boost=''
 lattices=''
 near_misses=''
+hardest=''
 fade=false
 exponent_step=''
 dev_exponents=false
@@ -44,6 +47,7 @@ frame_codebook=''
 last=false
 acc_options=''
 est_options=''
+data=''
 # shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
@@ -103,11 +107,11 @@ mmi_pass() {
   [[ -z $exponent_step ]] || $dev_exponents || options+=(--also exponents)
   if $exponents_only; then update=update_exponents; fi
   if [[ -n $near_misses && ! -e $out/at_peak ]]; then
-    list_near_misses "$1"
+    list_near_misses "$1" "$near_misses" '' --lattice-beam 15
     [[ -s $out/near_misses.txt ]] || return 0
-    options+=(--utterances "$out/near_misses.txt")
     forget_stats "$out"
   fi
+  [[ -z $near_misses$hardest ]] || options+=(--utterances "$out/near_misses.txt")
   [[ -e $out/at_peak ]] || climb "$lattices" "$train" "$out" "$1" "$update" "${options[@]}" ${acc[@]+"${acc[@]}"}
 }
 
@@ -124,10 +128,11 @@ dev_exponent_pass() {
   forget_stats "$out"
 }
 
+# list_near_misses NAME TEXT PART [OPTION...]: with these options for decode.
 list_near_misses() {
-  [[ ! -d $out/transforms ]] || set -- "$1" --transforms "$out/transforms"
-  decode_jobs "$out" "$train" "$out/misses" --lattices "$out/misses/lattices/JOB.npz" --lattice-beam 15 "${@:2}"
-  run_one "$out/log/misses.$1.log" near-misses "$out/misses/lattices" "$near_misses" "$out/near_misses.txt"
+  [[ ! -d $out/transforms ]] || set -- "$@" --transforms "$out/transforms"
+  decode_jobs "$out" "$train" "$out/misses" --lattices "$out/misses/lattices/JOB.npz" "${@:4}"
+  run_one "$out/log/misses.$1.log" near-misses ${3:+--hardest "$3"} "$out/misses/lattices" "$2" "$out/near_misses.txt"
   rm -rf "${out:?}/misses"
 }
 
@@ -157,6 +162,10 @@ elif [[ -n $frame_codebook ]]; then
   run_one "$out/log/classes.log" init-exponents --codebook "$frame_codebook" "$out/model.npz" "$out/model.npz"
 fi
 forget_stats "$out"
+if [[ -n $hardest ]]; then
+  data=$(data_of "$train" "$data")
+  list_near_misses hardest "$data/text" "$hardest" --lm-weight 10 --word-penalty 2 --beam 11 --lattice-beam 8
+fi
 if $anchor; then cp "$out/model.npz" "$out/anchor.npz"; fi
 if $dev_exponents; then
   [[ ! -d $out/transforms ]] || die "$from is adapted to its speakers, and dev is not; leave out --dev-exponents"

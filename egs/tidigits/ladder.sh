@@ -38,11 +38,11 @@ if wanted discrete_near_miss from discrete "the same, on those that it nearly ge
   evaluate "${search[@]}" "$streams" "$exp/discrete_near_miss"
 fi
 
-# 5.4.1, for a corpus with too few errors to correct: every string must win by a margin against the whole word loop,
-# and the probabilities are held near smoothed maximum-likelihood ones.
-by_margin=(--lm-weights '5 5' --passes "$round" --smoothing 0.15 --anchor --boost 0.6 --acc-options '--word-penalty 6'
-  --dev "$streams/dev")
-if wanted discrete_mmi from discrete "discrete, smoothed, after boosted MMI on every string"; then
+# 5.4.1, for a corpus with too few errors to correct: the hardest strings must win by a margin against the whole word
+# loop, and the probabilities are held near smoothed maximum-likelihood ones.
+by_margin=(--lm-weights '5 5' --passes "$round" --smoothing 0.15 --anchor --boost 0.6 --hardest 0.3
+  --acc-options '--word-penalty 6 --beam 18' --dev "$streams/dev")
+if wanted discrete_mmi from discrete "discrete, smoothed, after boosted MMI on the strings that it is least sure of"; then
   step train_mmi.sh "${by_margin[@]}" "$streams/train" "$exp/discrete" "$exp/discrete_mmi"
   evaluate "${search[@]}" "$streams" "$exp/discrete_mmi"
 fi
@@ -52,7 +52,7 @@ fi
 with_exponents() {
   local kind=$1 from=$2 name=$3 exponents=(--exponent-step 0.1 --dev-exponents)
   step train_mmi.sh "${exponents[@]}" --exponents-only --lm-weights 5 --passes "$round" --smoothing 0.15 --last "${@:4}" \
-    --acc-options '--word-penalty 6' --dev "$streams/dev" "$streams/train" "$exp/$from" "$exp/${name}_first"
+    --acc-options '--word-penalty 6 --beam 18' --dev "$streams/dev" "$streams/train" "$exp/$from" "$exp/${name}_first"
   step train_codebooks.sh --kind "$kind" --exponents "$exp/${name}_first/model.npz" "${with_units[@]}" \
     "$streams/train" "$units/lexicon.txt" "$exp/${name}_ml"
   tune "${search[@]}" "$streams" "$exp/${name}_ml"

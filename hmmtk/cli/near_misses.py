@@ -10,7 +10,7 @@ from hmmtk.errors import InputError
 from hmmtk.io.atomic import write_lines
 from hmmtk.io.text import read_transcripts
 from hmmtk.lattice.files import LatticeFile
-from hmmtk.train.discriminative.near_misses import margin, near_misses
+from hmmtk.train.discriminative.near_misses import hardest, margin, near_misses
 
 
 @tool("decode --lattices train.npz exp/discrete feats/train", "near-misses train.npz data/train/text chosen.txt")
@@ -20,10 +20,16 @@ from hmmtk.train.discriminative.near_misses import margin, near_misses
     default=0.2,
     help="A near miss is an utterance whose margin is under this share of the mean margin. Raise it to list more.",
 )
+@click.option(
+    "--hardest",
+    "part",
+    type=click.FloatRange(0, 1),
+    help="In place of --share: list this part of all the utterances, those with the least margins.",
+)
 @click.argument("lattices", type=PATH)
 @click.argument("text", type=PATH)
 @click.argument("list_out", type=PATH)
-def command(share: float, lattices: Path, text: Path, list_out: Path) -> None:
+def command(share: float, lattices: Path, text: Path, list_out: Path, part: float | None = None) -> None:
     """List the utterances that are misrecognised or nearly so, for acc-stats --utterances.
 
     An utterance's margin is the lead of its best word string over its second, and at most the lattice beam.
@@ -37,6 +43,7 @@ def command(share: float, lattices: Path, text: Path, list_out: Path) -> None:
     }
     if not margins:
         raise InputError(f"{lattices}: has no utterance of {text}; decode the set that the text belongs to")
-    chosen, wrong = near_misses(margins, share), list(margins.values()).count(None)
+    chosen = near_misses(margins, share) if part is None else hardest(margins, part)
+    wrong = list(margins.values()).count(None)
     write_lines(list_out, chosen)
     log.info(f"{wrong} misrecognised and {len(chosen) - wrong} near misses among {len(margins)} utterances")

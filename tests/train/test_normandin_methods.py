@@ -16,7 +16,7 @@ from hmmtk.models.scores import FrameScores
 from hmmtk.models.topology_spec import TopologySpec, build_topology, read_topology_spec
 from hmmtk.search.trellis import SearchSettings, Trellis
 from hmmtk.train.codebooks.smoothing import co_occurrence, deleted_interpolation, estimates, interpolated
-from hmmtk.train.discriminative.near_misses import near_misses
+from hmmtk.train.discriminative.near_misses import hardest, near_misses
 from hmmtk.train.durations import (
     LEAST_CHANCE,
     Chain,
@@ -148,6 +148,8 @@ def test_one_pass_over_segments_recognises_better_than_one_from_a_flat_start(tin
 
 def test_near_misses_are_errors_and_small_margins(tiny_corpus, tiny_mono, tmp_path):
     assert near_misses({"a": None, "b": 1.9, "c": 2.1, "d": 26.0}, 0.2) == ["a", "b"]
+    assert hardest({"a": 3.0, "b": None, "c": 9.0, "d": 1.0}, 0.7) == ["a", "b", "d"]
+    assert hardest({"a": None, "b": None, "c": 9.0}, 0.1) == ["a", "b"]
     run_ok("decode", "--lattices", tmp_path / "lattices.npz", tiny_mono, tiny_corpus.feats("dev"))
     found = run_ok("decode", tiny_mono, tiny_corpus.feats("dev")).stdout.splitlines()
     (tmp_path / "text").write_text("\n".join([found[0] + " ma", *found[1:]]))

@@ -1,5 +1,7 @@
 """The re-estimation set of corrective training with near misses (Normandin 1991, 5.4.3.5)."""
 
+import math
+import zlib
 from collections.abc import Mapping, Sequence
 
 from hmmtk.graphs.lattice import Lattice
@@ -20,3 +22,12 @@ def near_misses(margins: Mapping[str, float | None], share: float) -> list[str]:
     right = [value for value in margins.values() if value is not None]
     threshold = share * sum(right) / max(len(right), 1)
     return [name for name, value in margins.items() if value is None or value < threshold]
+
+
+def hardest(margins: Mapping[str, float | None], part: float) -> list[str]:
+    """This part of the utterances: the wrong ones, and then by their margins. Ties are spread over the speakers."""
+    ranked = sorted(
+        margins, key=lambda name: (margins[name] or 0.0, zlib.crc32(name.encode("utf-8", "surrogateescape")))
+    )
+    wrong = sum(value is None for value in margins.values())
+    return sorted(ranked[: max(math.ceil(part * len(ranked)), wrong)])
