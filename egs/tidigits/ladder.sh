@@ -4,7 +4,16 @@
 # Its options $segments and $mmi_passes apply here.
 
 need_count --mmi-passes "$mmi_passes"
-round=$(((mmi_passes + 1) / 2)) # Dev is decoded after each of two rounds.
+round=$((mmi_passes < 2 ? 1 : 2)) # Dev is decoded after each round of so many passes.
+
+# rounds WEIGHT...: prints the weight of each round. The last serves for all that are left.
+rounds() {
+  local passes
+  for ((passes = 0; passes < mmi_passes; passes += round)); do
+    printf '%s ' "$1"
+    (($# == 1)) || shift
+  done
+}
 
 #### Codebooks. The sections are those of Normandin 1991, and docs/digits.md says where we differ.
 
@@ -24,7 +33,7 @@ if wanted discrete_smooth from discrete "discrete, with co-occurrence smoothing 
 fi
 
 # 4.3.2: the thesis's own MMI has unscaled scores, Merialdo's gradient (eq. 4.18), and steps that fade.
-as_in_thesis=(--lm-weights '1 1' --passes "$round" --fade --gradient merialdo --est-options '--update weights --update transitions')
+as_in_thesis=(--lm-weights "$(rounds 1)" --passes "$round" --fade --gradient merialdo --est-options '--update weights --update transitions')
 if wanted discrete_corrective from discrete "discrete, after corrective MMI on the strings that it gets wrong"; then
   step train_mmi.sh "${as_in_thesis[@]}" --acc-options '--beam 80 --word-penalty 20 --corrective' \
     --dev "$streams/dev" "$streams/train" "$exp/discrete" "$exp/discrete_corrective"
@@ -40,7 +49,7 @@ fi
 
 # 5.4.1, for a corpus with too few errors to correct: the hardest strings must win by a margin against the whole word
 # loop, and the probabilities are held near smoothed maximum-likelihood ones.
-by_margin=(--lm-weights '5 5' --passes "$round" --smoothing 0.15 --anchor --boost 0.6 --hardest 0.3
+by_margin=(--lm-weights "$(rounds 5)" --passes "$round" --smoothing 0.15 --anchor --boost 0.6 --hardest 0.3
   --acc-options '--word-penalty 6 --beam 18' --dev "$streams/dev")
 if wanted discrete_mmi from discrete "discrete, smoothed, after boosted MMI on the strings that it is least sure of"; then
   step train_mmi.sh "${by_margin[@]}" "$streams/train" "$exp/discrete" "$exp/discrete_mmi"
@@ -103,6 +112,7 @@ fi
 #### Whole words with Gaussian mixtures. Their 39 dimensions set rivals much further apart.
 
 mfcc=$work/feats/mfcc rivals=$work/competitors hsiao_passes=$((mmi_passes < 3 ? mmi_passes : 3))
+falling=$(mmi_passes=$((mmi_passes * 3 / 2)) rounds 50 30 15) # Half as many passes again, which lattices make cheap.
 far_rivals=(--beam 25 --lattice-beam 20 --decode-options '--lm-weight 10 --word-penalty 0')
 search=(--decode-options '--lm-weight 13 --word-penalty 1 --beam 20')
 
@@ -122,7 +132,7 @@ fi
 
 # Eqs. 4.29 and 4.30.
 if wanted continuous_mmi from continuous continuous_rivals "continuous, after MMI"; then
-  step train_mmi.sh --lm-weights '50 30 15' --passes "$round" --est-options '--tau 20' \
+  step train_mmi.sh --lm-weights "$falling" --passes "$round" --est-options '--tau 20' \
     --lattices "$rivals/continuous" --dev "$mfcc/dev" "$mfcc/train" "$exp/continuous" "$exp/continuous_mmi"
   evaluate "${search[@]}" "$mfcc" "$exp/continuous_mmi"
 fi
@@ -162,7 +172,7 @@ fi
 
 if wanted continuous_sat_mmi from continuous_sat "continuous_sat, after MMI"; then
   step make_lattices.sh "${far_rivals[@]}" "$mfcc/train" "$exp/continuous_sat" "$rivals/continuous_sat"
-  step train_mmi.sh --lm-weights '50 30 15' --passes "$round" --est-options '--tau 20' \
+  step train_mmi.sh --lm-weights "$falling" --passes "$round" --est-options '--tau 20' \
     --lattices "$rivals/continuous_sat" --dev "$mfcc/dev" "$mfcc/train" "$exp/continuous_sat" "$exp/continuous_sat_mmi"
   evaluate "${search[@]}" "$mfcc" "$exp/continuous_sat_mmi"
 fi

@@ -1,5 +1,6 @@
 """egs/tidigits from audio to its table, on a small tree in the layout of TIDIGITS. The audio is not speech."""
 
+import shutil
 import subprocess
 
 import numpy as np
@@ -23,7 +24,7 @@ def tree(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("tidigits") / "CD 1", np.random.default_rng(0)
     for speaker, factor in SPEAKERS.items():
         (folder / speaker).mkdir(parents=True)
-        lengths = rng.integers(2, 6, 20 if "/aa" in speaker or "/ac" in speaker else 6)
+        lengths = rng.integers(2, 5, 12 if "/aa" in speaker or "/ac" in speaker else 2)
         for digits in [*SOUND_OF, *("".join(rng.choice(list(SOUND_OF), length)) for length in lengths)]:
             samples, _ = speak([SOUND_OF[digit] for digit in digits], rng, factor)
             soundfile.write(folder / speaker / f"{digits}a.wav", samples, RATE, "PCM_16", format="NIST")
@@ -38,19 +39,25 @@ def run_recipe(root, tree, work, *options):
     return done, {row[0]: float(row[4]) for row in rows if row[1] == "test"}
 
 
-def test_a_tidigits_tree_is_recognised_and_a_second_run_does_nothing(root, tree, tmp_path):
-    done, rates = run_recipe(root, tree, tmp_path, "--systems", "discrete")
+@pytest.fixture(scope="module")
+def work(tmp_path_factory):
+    """Shared, so that features, codebooks and the first system are made once."""
+    return tmp_path_factory.mktemp("work")
+
+
+def test_a_tidigits_tree_is_recognised_and_a_second_run_does_nothing(root, tree, work):
+    done, rates = run_recipe(root, tree, work, "--systems", "discrete")
     assert rates["discrete"] < 20
-    assert done.stdout.endswith((tmp_path / "results.tsv").read_text())
-    assert "nothing to do" in run_recipe(root, tree, tmp_path, "--systems", "discrete")[0].stderr
+    assert done.stdout.endswith((work / "results.tsv").read_text())
+    assert "nothing to do" in run_recipe(root, tree, work, "--systems", "discrete")[0].stderr
 
 
 @pytest.mark.slow
-def test_every_system_trains_and_the_best_can_be_copied(root, tree, tmp_path):
-    _, rates = run_recipe(root, tree, tmp_path, "--systems", "all", "--mmi-passes", "1")
-    assert max(rates.values()) < 30, rates
-    best = (tmp_path / "exp" / "best").rename(tmp_path / "elsewhere")
-    assert run_ok("decode", best, tmp_path / "data" / "test").stdout == (best / "decode_test" / "hyp.txt").read_text()
+def test_every_system_trains_and_the_best_can_be_copied(root, tree, work, tmp_path):
+    _, rates = run_recipe(root, tree, work, "--systems", "all", "--mmi-passes", "1")
+    assert len(rates) == 24 and max(rates.values()) < 30, rates
+    best = shutil.copytree(work / "exp" / "best", tmp_path / "elsewhere")
+    assert run_ok("decode", best, work / "data" / "test").stdout == (best / "decode_test" / "hyp.txt").read_text()
 
 
 def test_the_template_has_the_systems_for_a_small_vocabulary_only(root, tmp_path):

@@ -51,7 +51,7 @@ _run_blocks() {
   local _running=" ${*:2} " _borrowing=true recipe_dir=$HMMTK_ROOT/egs/$1
   local _options=(--front-end "${front_end:-mfcc_pitch}") _segments=${segments-} corpus=/ download=false
   local conf=$HMMTK_ROOT/conf systems train dev test lexicon g2p lm note front_end align bootstrap phone_map units segments
-  local small_vocabulary mmi_passes streams mfcc rivals search round
+  local small_vocabulary mmi_passes streams mfcc rivals search round falling
   case $1 in
     template) corpus='' _options+=(--train / --test /) ;;
     tidigits) _options=(--segments "$_segments") ;;
