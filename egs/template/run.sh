@@ -109,6 +109,17 @@ if wanted selection from lda "lda, scoring only the Gaussians that are near the 
   evaluate "$feats" "$exp/selection"
 fi
 
+# For a test set with many words that the lexicon lacks; see docs/language-models.md.
+if wanted subwords from lda "lda, voting with itself under two language models of subwords, which spell new words"; then
+  for size in 1000 300; do
+    step prepare_lang.sh --subwords "$size" "$data" "${lang}_$size"
+    step combine-systems "$exp/lda" "$exp/lda_$size"
+    tune --lm "${lang}_$size/lm.arpa" "$feats" "$exp/lda_$size"
+  done
+  step combine_systems.sh "$exp/lda" "$exp/lda_1000" "$exp/lda_300" "$exp/subwords"
+  for set in dev test; do step decode.sh "$exp/subwords" "$feats/$set" "$exp/subwords/decode_$set"; done
+fi
+
 # Our own combination; see docs/discriminative.md. It starts from sat, so it adapts even where dev has no new speakers.
 # VTLN and MLLR usually help, so they get the benefit of a small dev set's doubt.
 if wanted best from sat "three adaptive systems trained by boosted MMI, voting; with VTLN and MLLR unless dev speaks against them"; then

@@ -10,7 +10,6 @@ import numpy as np
 from hmmtk import log
 from hmmtk.cli.common import PATH, tool
 from hmmtk.cli.options.lattice import ctm_option, data_option, output_option, put_lines, write_word_times
-from hmmtk.graphs.graph import NONE
 from hmmtk.lattice.files import LatticeFile
 from hmmtk.lattice.mbr import minimum_risk_words
 from hmmtk.models.topology import SILENCE
@@ -28,24 +27,22 @@ def command(output: Path | None, ctm: Path | None, data: Path | None, lattices: 
     Each of LATTICES is one system's file or directory. The systems may differ in everything. Each has an equal say,
     under the weights that made its lattices.
     """
-    tables, numbers = [LatticeFile(path) for path in lattices], {SILENCE: 0}
-    renumbered = [
-        np.array([*(numbers.setdefault(word, len(numbers)) for word in table.described.words), NONE], np.int32)
-        for table in tables
-    ]
-    words, shift = list(numbers), min(table.described.frame_shift for table in tables)
+    tables = [LatticeFile(path) for path in lattices]
+    shift = min(table.described.frame_shift for table in tables)
     names, timed = sorted(set().union(*tables)), {}
 
     def lines() -> Iterator[str]:
         for name in log.progress(names, len(names)):
-            voters, scores = [], []
-            for table, number in zip(tables, renumbered, strict=True):
+            voters, scores, numbers = [], [], {SILENCE: 0}
+            for table in tables:
                 if name in table:
-                    lattice = table.word_lattice(name) if ctm else table[name]
+                    lattice, words = table.in_whole_words(table.word_lattice(name) if ctm else table[name])
+                    own = lattice.word.tolist()
+                    word = [numbers.setdefault(words[each], len(numbers)) if each > 0 else each for each in own]
                     time = np.rint(lattice.time * (table.described.frame_shift / shift)).astype(np.int32)
-                    voters.append(replace(lattice, word=number[lattice.word], time=time))
+                    voters.append(replace(lattice, word=np.array(word, np.int32), time=time))
                     scores.append(lattice.scores(table.settings.lm_weight, table.settings.word_penalty))
-            timed[name] = intervals(minimum_risk_words(voters, scores), words, shift)
+            timed[name] = intervals(minimum_risk_words(voters, scores), list(numbers), shift)
             yield " ".join([name, *(word.label for word in timed[name])])
 
     put_lines(lines(), output)

@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Make one system of several that vote, or of one and a second pass.
 
-    Systems that vote must be tuned, and have one front end and lexicon. OUT_DIR/chosen names them.
+    Systems that vote must be tuned, and have one front end; their words may differ. OUT_DIR/chosen names them.
     """
     combine_systems(systems, out_dir, tuned, mllr, fine_model, fine_lm)
     log.info(f"wrote {out_dir} from {', '.join(system.name for system in systems)}")

@@ -199,7 +199,7 @@ def command(
             if not output:
                 print(*own, sep="\n")
             if ctm:
-                timed[name] = intervals(result.timed, words, shift)
+                timed[name] = intervals(result.timed, system.words if settings.mbr else words, shift)
             if not result.complete:
                 partial.append(name)
                 log.warn(f"utterance {name}: no path reached the end, so this is the best partial one")

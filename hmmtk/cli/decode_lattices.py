@@ -60,7 +60,7 @@ def command(
             if nbest:
                 yield from nbest_lines(name, table[name], nbest, settings, labels.words)
                 continue
-            found = lattice_words(table.word_lattice(name) if ctm else table[name], settings, bool(ctm))
+            found = lattice_words(table.word_lattice(name) if ctm else table[name], settings, bool(ctm), labels.words)
             timed[name] = intervals(found, labels.words, labels.frame_shift)
             yield " ".join([name, *(word.label for word in timed[name])])
 

@@ -1,5 +1,6 @@
 """The tool export-lattices."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -24,5 +25,6 @@ def command(weights: dict[str, Any], lattices: Path, out_dir: Path) -> None:
     with together():
         for name in log.progress(table, len(table)):
             stem = "".join(quote(letter, safe="") if letter in "/\\%\0" else letter for letter in name)
-            write_lines(out_dir / f"{stem}.slf", slf_lines(name, table.word_lattice(name), table.described))
+            lattice, words = table.in_whole_words(table.word_lattice(name))
+            write_lines(out_dir / f"{stem}.slf", slf_lines(name, lattice, replace(table.described, words=words)))
     log.info(f"{len(table)} lattices")

@@ -27,15 +27,18 @@ def command(output: Path | None, lattices: Path, text: Path) -> None:
     table, transcripts = LatticeFile(lattices), read_transcripts(text)
     if not any(name in table for name in transcripts):
         raise InputError(f"{text}: none of its utterances is in {lattices}; give the text of the decoded data")
-    words, errors = table.described.words, []
-    numbers = {word: number for number, word in enumerate(words)}
+    errors = []
+
+    def nearest(name: str) -> list[str]:
+        lattice, words = table.in_whole_words(table[name])
+        numbers = {words[word]: word for word in lattice.word.tolist() if word > 0}
+        return [words[word] for word in oracle_words(lattice, [numbers.get(word, -1) for word in transcripts[name]])]
 
     def lines() -> Iterator[str]:
         for name in log.progress(sorted(transcripts), len(transcripts)):
-            reference = [numbers.get(word, -1) for word in transcripts[name]]
-            found = oracle_words(table[name], reference) if name in table else []
-            errors.append(edit_distance(reference, found))
-            yield " ".join([name, *(words[word] for word in found)])
+            found = nearest(name) if name in table else []
+            errors.append(edit_distance(transcripts[name], found))
+            yield " ".join([name, *found])
 
     put_lines(lines(), output)
     total = sum(map(len, transcripts.values()))

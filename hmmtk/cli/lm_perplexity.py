@@ -9,6 +9,7 @@ from hmmtk.errors import InputError
 from hmmtk.graphs.ngram import model_word_ids, perplexity
 from hmmtk.io.arpa import read_arpa
 from hmmtk.io.sentences import read_sentences
+from hmmtk.io.subwords import is_piece
 
 
 @tool("lm-perplexity lang/lm.arpa data/dev/text")
@@ -22,6 +23,8 @@ def command(has_ids: bool | None, arpa: Path, text: Path) -> None:
     left out, so compare only models of the same vocabulary.
     """
     model = read_arpa(arpa)
+    if any(map(is_piece, model.words)):
+        raise InputError(f"{arpa}: this is a model of subwords, not of TEXT's words; compare such models by decoding")
     sentences, has_ids = read_sentences(text, has_ids)
     words = sorted(set().union(*sentences))
     spelling = {word: model.words[at] for word, at in zip(words, model_word_ids(model, words), strict=True) if at >= 0}

@@ -18,6 +18,7 @@ ids_option = click.option(
 @tool(
     "lm-train data/train/text lang/lm.arpa",
     "lm-train --order auto --lexicon lang/lexicon.txt data/train/text lang/lm.arpa",
+    "lm-train --subwords 1000 --order 5 --lexicon lang/lexicon.txt data/train/text lang/subwords.arpa",
 )
 @click.option(
     "--order",
@@ -33,10 +34,19 @@ ids_option = click.option(
     help="Give each word of this lexicon a probability, so that those not in TEXT can be recognised too, and spell "
     "TEXT's words its way.",
 )
+@click.option(
+    "--subwords",
+    type=click.IntRange(1, 100_000),
+    metavar="N",
+    help="Model about N pieces of words, so that decode can spell words that neither TEXT nor the lexicon has. Try "
+    "1000, with --order 5, where many words are unknown.",
+)
 @ids_option
 @click.argument("text", type=PATH)
 @click.argument("arpa", type=PATH)
-def command(order: str, lexicon: Path | None, has_ids: bool | None, text: Path, arpa: Path) -> None:
+def command(
+    order: str, lexicon: Path | None, subwords: int | None, has_ids: bool | None, text: Path, arpa: Path
+) -> None:
     """Estimate an n-gram language model from text.
 
     TEXT is a Kaldi text file, or has one sentence a line. The smoothing is interpolated modified Kneser-Ney.
@@ -44,11 +54,16 @@ def command(order: str, lexicon: Path | None, has_ids: bool | None, text: Path, 
     """
     sentences, has_ids = read_sentences(text, has_ids)
     vocabulary: list[str] = []
-    if lexicon:
-        known = read_lexicon(lexicon)
+    known = read_lexicon(lexicon) if lexicon else None
+    if known:
         vocabulary = [word for word in known.entries if word != SILENCE]
         sentences = list(map(Speller(known).transcript, sentences))
     sentences = [tuple(word for word in sentence if word != SILENCE) for sentence in sentences]
+    if subwords:
+        from hmmtk.data.subwords import in_subwords
+
+        cut, pieces = in_subwords(sentences, subwords, known)
+        sentences, vocabulary = list(map(tuple, cut)), sorted(pieces)
     if order == "auto":
         perplexities = held_out_perplexities(sentences, vocabulary)
         order = str(choose_order(perplexities))

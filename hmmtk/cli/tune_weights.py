@@ -16,6 +16,7 @@ from hmmtk.lattice.mbr import lattice_words
 from hmmtk.search.edit_distance import edit_distance
 from hmmtk.search.trellis import SearchSettings
 from hmmtk.search.tuning import tune_weights
+from hmmtk.search.words import spelt
 
 
 @tool("decode --lattices dev.npz exp/tri data/dev", "tune-weights dev.npz data/dev/text exp/tri/decode.yaml")
@@ -50,24 +51,22 @@ def command(
     """
     table, transcripts = Table(lattices, Lattice), read_transcripts(text)
     words, names = table.words, sorted(transcripts)
-    numbers = {word: number for number, word in enumerate(words)}
-    references = [[numbers.get(word, -1) for word in transcripts[name]] for name in names]
+    references = [transcripts[name] for name in names]
     base = settings_from(SearchSettings, table.labels.get("search"), lattices)
     pairs = zip(map(table.get, names), references, strict=True)
-    tuned = tune_weights(pairs, base.lm_weight, base.word_penalty, near)
+    tuned = tune_weights(pairs, base.lm_weight, base.word_penalty, near, words)
     settings, errors = base.reweighted(tuned.lm_weight, tuned.word_penalty), tuned.errors
 
-    def decoded() -> list[list[int]]:
-        return [
-            [found.word for found in lattice_words(table[name], settings)] if name in table else [] for name in names
-        ]
+    def decoded() -> list[tuple[str, ...]]:
+        timed = (lattice_words(table[name], settings, names=words) if name in table else [] for name in names)
+        return [spelt((each.word for each in own), words) for own in timed]
 
     found = decoded() if settings.mbr or hypotheses else []
     if settings.mbr and (errors := sum(map(edit_distance, references, found))) > tuned.errors:
         settings, errors = replace(settings, mbr=False), tuned.errors
         found = decoded()
     if hypotheses:
-        lines = (" ".join([name, *(words[word] for word in own)]) for name, own in zip(names, found, strict=True))
+        lines = (" ".join([name, *own]) for name, own in zip(names, found, strict=True))
         write_lines(hypotheses, lines)
     if if_far and tuned.is_far:
         write_lines(if_far, [str(tuned.untuned_errors)])

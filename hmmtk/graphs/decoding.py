@@ -3,6 +3,7 @@
 The n-grams are not compiled into the graph, so its size depends on the lexicon alone and back-off is exact.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,8 +12,9 @@ import numpy as np
 
 from hmmtk import log
 from hmmtk.errors import InputError
-from hmmtk.graphs.graph import Graph, with_word_histories, word_loop
+from hmmtk.graphs.graph import Graph, with_word_histories, word_graph, word_loop
 from hmmtk.io.records import load_record, require, require_within
+from hmmtk.io.subwords import joins_next, joins_previous, with_pieces
 from hmmtk.models.model import Model
 
 
@@ -44,6 +46,13 @@ def load_decoding_graph(path: Path, model: Model) -> DecodingGraph:
     return decoding
 
 
+def _any_words(numbers: Sequence[int], names: Sequence[str]) -> Graph:
+    """Any sequence of these words and pieces that makes whole words. Node 1, if there are pieces, is within a word."""
+    source, destination = list(map(joins_previous, names)), list(map(joins_next, names))
+    final = [0.0, -np.inf] if any(source) or any(destination) else [0.0]
+    return word_graph(source, destination, numbers, np.zeros(len(numbers)), final)
+
+
 def build_decoding_graph(
     model: Model, lexicon_path: Path, lm_path: Path | None = None, grammar_path: Path | None = None
 ) -> DecodingGraph:
@@ -57,7 +66,8 @@ def build_decoding_graph(
     from hmmtk.io.arpa import read_arpa
     from hmmtk.io.lexicon import read_lexicon
 
-    lexicon = read_lexicon(lexicon_path)
+    ngrams = read_arpa(lm_path) if lm_path and not grammar_path else None
+    lexicon = with_pieces(read_lexicon(lexicon_path), ngrams.words if ngrams else ())
     vocabulary = make_vocabulary(model, lexicon)
     words, language, estimates = vocabulary.words, None, None
     if grammar_path:
@@ -68,14 +78,13 @@ def build_decoding_graph(
             )
         numbers = np.array([*word_numbers({"": tokens}, lexicon, vocabulary, grammar_path)[""], -1], np.int32)
         allowed = replace(allowed, word=numbers[allowed.word])
-    elif lm_path:
-        ngrams = read_arpa(lm_path)
+    elif ngrams:
         shared = shared_vocabulary(words, ngrams)
         log.info(str(shared))
         if not shared.words:
             raise InputError(f"{lm_path}: none of its words is in {lexicon_path}; use a model of the same language")
         known = vocabulary.numbers()
-        allowed = word_loop([known[word] for word in shared.words])
+        allowed = _any_words([known[word] for word in shared.words], shared.words)
         language, estimates = ngram_graph(ngrams, words), unigram_scores(ngrams, words)
     else:
         allowed = word_loop(np.arange(1, len(words)))

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmtk.arrays import Floats, Ints, expand_ranges, offsets_of
+from hmmtk.arrays import Bools, Floats, Ints, expand_ranges, offsets_of
 from hmmtk.data.phones import in_units
 from hmmtk.errors import InputError
 from hmmtk.graphs.batch import Batch, arcs_of, joined
 from hmmtk.graphs.context import MAX_ARCS
 from hmmtk.graphs.graph import SILENCE_WORD
 from hmmtk.io.lexicon import Lexicon
+from hmmtk.io.subwords import joins_next, joins_previous
 from hmmtk.models.model import Model
 from hmmtk.models.topology import SILENCE, UNKNOWN_SPEECH
 from hmmtk.models.tree import FINAL, INITIAL, POSITIONS
@@ -33,6 +34,7 @@ class Vocabulary:
     first_phone: Ints  # (pronunciations + 1,)
     phones: Ints
     pauses: Floats | None = None  # (words,) the probability of one after each; NaN for the model's own
+    unfinished: Bools | None = None  # (words,) which are pieces whose word goes on, so that no pause follows
 
     def numbers(self) -> dict[str, int]:
         return {word: number for number, word in enumerate(self.words)}
@@ -64,11 +66,13 @@ def make_vocabulary(model: Model, lexicon: Lexicon, words: Sequence[str] | None 
             weights.append(math.log(max(pronunciation.probability, 1e-30)) - HOMOPHONE_COST * (1 - 1 / seen[units]))
             lengths.append(len(units))
     first_phone, labels = offsets_of(np.array(lengths, int)), np.array(phones, np.int64)
+    unfinished = np.array(list(map(joins_next, words)))
     if model.tree.asks_position:
-        labels[first_phone[:-1]] |= INITIAL
-        labels[first_phone[1:] - 1] |= FINAL
+        labels[first_phone[:-1][~np.repeat(list(map(joins_previous, words)), counts)]] |= INITIAL
+        labels[first_phone[1:][~np.repeat(unfinished, counts)] - 1] |= FINAL
     pauses = np.array([lexicon.pauses.get(word, np.nan) for word in words]) if lexicon.pauses else None
-    return Vocabulary(tuple(words), offsets_of(np.array(counts)), np.array(weights), first_phone, labels, pauses)
+    first_pronunciation = offsets_of(np.array(counts))
+    return Vocabulary(tuple(words), first_pronunciation, np.array(weights), first_phone, labels, pauses, unfinished)
 
 
 def with_unknown_word(vocabulary: Vocabulary, model: Model) -> Vocabulary:
@@ -82,6 +86,7 @@ def with_unknown_word(vocabulary: Vocabulary, model: Model) -> Vocabulary:
         np.append(vocabulary.first_phone, len(vocabulary.phones) + 1),
         np.append(vocabulary.phones, phone),
         None if vocabulary.pauses is None else np.append(vocabulary.pauses, np.nan),
+        None if vocabulary.unfinished is None else np.append(vocabulary.unfinished, False),
     )
 
 
@@ -125,8 +130,11 @@ def pronounce(words: Batch, vocabulary: Vocabulary, silence_probability: float) 
     if silence_probability and vocabulary.pauses is not None:
         own = np.clip(vocabulary.pauses[word], LEAST_PAUSE_CHOICE, 1 - LEAST_PAUSE_CHOICE)
         pause = np.where(np.isnan(own), pause, own)
+    if vocabulary.unfinished is not None:
+        pause[vocabulary.unfinished[word]] = 0
     parts.append(arcs_of(source, destination, word=word, weight=weight + np.log1p(-pause)))
     if silence_probability:
+        source, destination, word, weight, pause = (it[pause > 0] for it in (source, destination, word, weight, pause))
         parts.append(arcs_of(source, count + destination, word=word, weight=weight + np.log(pause)))
         parts += [arcs_of(before_pause, after_pause, label=0), arcs_of(after_pause, nodes, word=SILENCE_WORD)]
     final = np.append(words.final, np.full(total - count, -np.inf, np.float32))

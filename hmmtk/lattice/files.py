@@ -10,6 +10,7 @@ from hmmtk.graphs.graph import NONE
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.settings import settings_from
 from hmmtk.io.tables import Table, write_table
+from hmmtk.lattice.joining import WordJoiner
 from hmmtk.search.trellis import SearchSettings
 
 
@@ -43,6 +44,11 @@ class LatticeFile(Table[Lattice]):
         if (lattice.destination[lattice.word == NONE] < lattice.node_count - 1).any():
             raise InputError(f"{self.path}: these are state lattices; make them without --state-lattices")
         return lattice
+
+    def in_whole_words(self, lattice: Lattice) -> tuple[Lattice, list[str]]:
+        """One of the lattices with any subwords joined, and the names of its words."""
+        joiner = WordJoiner(self.described.words)
+        return joiner.join([lattice], [self.settings])[0], joiner.words
 
     def items(self) -> Iterator[tuple[str, Lattice]]:
         return ((name, self[name]) for name in self)

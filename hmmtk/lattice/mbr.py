@@ -15,6 +15,7 @@ from hmmtk.errors import InputError
 from hmmtk.graphs.graph import SILENCE_WORD
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.kernels import risk
+from hmmtk.lattice.joining import WordJoiner
 from hmmtk.search.paths import best_links, sweep
 from hmmtk.search.rescoring import copy_arcs
 from hmmtk.search.trellis import SearchSettings
@@ -107,19 +108,30 @@ def _pieces(lattice: Lattice) -> Iterator[Lattice]:
         yield copy_arcs(lattice, arcs, lattice.source[arcs], lattice.destination[arcs], lattice.time)
 
 
-def combined_words(lattices: Sequence[Lattice], settings: Sequence[SearchSettings]) -> list[TimedWord]:
+def combined_words(
+    lattices: Sequence[Lattice], settings: Sequence[SearchSettings], names: Sequence[str] = ()
+) -> list[TimedWord]:
     """The words of least risk over several systems' lattices, each under its own weights; if long, the first's."""
     if len(lattices) == 1 or lattices[0].time[-1] >= LONGEST_COMBINED:
-        return lattice_words(lattices[0], replace(settings[0], mbr=True))
+        return lattice_words(lattices[0], replace(settings[0], mbr=True), names=names)
+    joiner = WordJoiner(names)
+    lattices = joiner.join(lattices, settings)
     scores = [lattice.scores(own.lm_weight, own.word_penalty) for lattice, own in zip(lattices, settings, strict=True)]
-    return minimum_risk_words(lattices, scores)
+    return joiner.in_pieces(minimum_risk_words(lattices, scores))
 
 
-def lattice_words(lattice: Lattice, settings: SearchSettings, confidences: bool = False) -> list[TimedWord]:
-    """The best path's words, or with settings.mbr those of least risk, which always have confidences."""
+def lattice_words(
+    lattice: Lattice, settings: SearchSettings, confidences: bool = False, names: Sequence[str] = ()
+) -> list[TimedWord]:
+    """The best path's words, or with settings.mbr those of least risk, which always have confidences.
+
+    names: of the lattice's words. Given these, risks and confidences are those of whole words, not of subwords.
+    """
     weights = settings.lm_weight, settings.word_penalty
-    if settings.mbr:
-        return [word for piece in _pieces(lattice) for word in minimum_risk_words([piece], [piece.scores(*weights)])]
-    if confidences:
-        return [word for piece in _pieces(lattice) for word in with_confidences(piece, piece.scores(*weights))]
-    return best_path_words(lattice, lattice.scores(*weights))
+    if not (settings.mbr or confidences):
+        return best_path_words(lattice, lattice.scores(*weights))
+    joiner, found = WordJoiner(names), []
+    for piece in _pieces(*joiner.join([lattice], [settings])):
+        scores = piece.scores(*weights)
+        found += minimum_risk_words([piece], [scores]) if settings.mbr else with_confidences(piece, scores)
+    return joiner.in_pieces(found)

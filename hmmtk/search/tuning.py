@@ -11,11 +11,14 @@ from hmmtk.graphs.lattice import Lattice
 from hmmtk.kernels.links import best_words_under
 from hmmtk.search.edit_distance import edit_distance
 from hmmtk.search.paths import best_links
+from hmmtk.search.words import spelt
 
 # Around the weights that made the lattices: multiples of its language weight, and additions to its penalty.
 WEIGHT_FACTORS = 1.15 ** np.arange(-7, 8)
 PENALTY_STEPS = np.array([-2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4])
 IS_FAR = (np.abs(np.log(WEIGHT_FACTORS)) > np.log(1.6))[:, None] | (np.abs(PENALTY_STEPS) > 2)
+
+Reference = Sequence[int] | Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,9 @@ def smoothed(errors: Floats) -> Floats:
     return errors
 
 
-def errors_on_grid(lattice: Lattice, reference: Sequence[int], weights: Floats, penalties: Floats) -> Floats:
+def errors_on_grid(
+    lattice: Lattice, reference: Reference, weights: Floats, penalties: Floats, names: Sequence[str] = ()
+) -> Floats:
     """(weights, penalties) The best path's word errors. Most points share a path, so each is compared once."""
     nodes = lattice.node_count
     work, ways = np.empty((2, lattice.arc_count + nodes)), np.empty((2, nodes), np.int32)
@@ -55,16 +60,24 @@ def errors_on_grid(lattice: Lattice, reference: Sequence[int], weights: Floats, 
     @cache
     def errors_of(backwards: bytes) -> int:
         heard = np.frombuffer(backwards, np.int32)
-        return edit_distance(reference, heard[heard > 0][::-1].tolist())
+        path = heard[heard > 0][::-1].tolist()
+        return edit_distance(reference, spelt(path, names) if names else path)
 
     errors = [errors_of(row.tobytes()) for row in words.reshape(-1, nodes)[:, : np.count_nonzero(words, 2).max()]]
     return np.reshape(errors, words.shape[:2])
 
 
 def tune_weights(
-    pairs: Iterable[tuple[Lattice | None, Sequence[int]]], lm_weight: float, word_penalty: float, near: bool = False
+    pairs: Iterable[tuple[Lattice | None, Reference]],
+    lm_weight: float,
+    word_penalty: float,
+    near: bool = False,
+    names: Sequence[str] = (),
 ) -> Tuned:
-    """pairs: each utterance's lattice and the numbers of its true words. Ties go to the weights that are given."""
+    """pairs: each utterance's lattice and the numbers of its true words. Ties go to the weights that are given.
+
+    names: of the lattices' words. With these the true words are given as text, which subwords need.
+    """
     weights, penalties = np.round(lm_weight * WEIGHT_FACTORS, 2 if lm_weight >= 1 else 6), word_penalty + PENALTY_STEPS
     errors, words = np.zeros((len(weights), len(penalties))), 0
     unheard = 0  # Kept apart: errors that no weight changes must not make the others look like noise.
@@ -73,7 +86,7 @@ def tune_weights(
         if lattice is None:
             unheard += len(reference)
             continue
-        errors += errors_on_grid(lattice, reference, weights, penalties)
+        errors += errors_on_grid(lattice, reference, weights, penalties, names)
     distance = np.abs(np.log(WEIGHT_FACTORS))[:, None] + np.abs(PENALTY_STEPS) / 2
     steady = smoothed(smoothed(errors))
     cost = steady + (0.1 + 0.1 * np.sqrt(steady.min())) * distance

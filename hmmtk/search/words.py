@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hmmtk.arrays import Ints
 from hmmtk.graphs.graph import NONE, SILENCE_WORD
 from hmmtk.io.ctm import Interval
+from hmmtk.io.subwords import letters_in, whole_words, word_spans
 
 
 class TimedWord(NamedTuple):
@@ -22,8 +23,17 @@ def timed_words(word: Ints, frame: Ints, start: int = 0) -> list[TimedWord]:
     return [TimedWord(*span) for span in spans if span[0] > SILENCE_WORD]
 
 
+def spelt(words: Iterable[int], names: Sequence[str]) -> tuple[str, ...]:
+    """The words that these numbers stand for, with subwords joined."""
+    return tuple(whole_words([names[word] for word in words]))
+
+
 def intervals(words: Iterable[TimedWord], names: Sequence[str], frame_shift: float) -> list[Interval]:
-    return [
-        Interval(round(start * frame_shift, 6), round(end * frame_shift, 6), names[word], confidence)
-        for word, start, end, confidence in words
-    ]
+    """The same with times in seconds."""
+    timed, found = list(words), []
+    labels = [names[each.word] for each in timed]
+    for span in word_spans(labels):
+        first, last = timed[span.start], timed[span.stop - 1]
+        start, end = round(first.start * frame_shift, 6), round(last.end * frame_shift, 6)
+        found.append(Interval(start, end, "".join(map(letters_in, labels[span])), last.confidence))
+    return found

@@ -129,7 +129,8 @@ class System:
         features, request = speech.features, Request(confidences=True)
         results = recognise_all(self._files, self._decoder, features, features.names, self._adaptation, request)
         (found,) = speech.joined(speech.share(), results)
-        words = intervals(found.timed, self._files.graph.words, self._model.front_end.frame_shift_seconds)
+        names = self._files.words if self._search.mbr else self._files.graph.words
+        words = intervals(found.timed, names, self._model.front_end.frame_shift_seconds)
         return Transcript(tuple(words), found.complete)
 
     def align(self, audio: Sound, transcript: str | Sequence[str], rate: int | None = None) -> "AlignedSpeech":

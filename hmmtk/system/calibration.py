@@ -77,8 +77,6 @@ def calibrate(
 ) -> SearchSettings:
     """The decoder's settings with new weights, beam and cap. fixed: which of the last two to leave as they are."""
     sample, given = sample_of(features, transcripts), decoder.settings
-    numbers = {word: number for number, word in enumerate(decoder.decoding.words)}
-    references = {name: [numbers.get(word, -1) for word in transcripts[name]] for name in sample.names}
 
     def searching(settings: SearchSettings) -> Decoder:
         return Decoder(decoder.model, decoder.decoding, settings, retries=0)
@@ -90,8 +88,7 @@ def calibrate(
         }
 
     def errors(found: Found) -> np.ndarray:
-        heard = {name: [numbers[word] for word in each.words] for name, each in found.items()}
-        return np.array([edit_distance(references[name], words) for name, words in heard.items()])
+        return np.array([edit_distance(transcripts[name], each.words) for name, each in found.items()])
 
     settings = replace(given, beam=WIDE_BEAM, mbr=False)
     expected = WEIGHT_PER_SPREAD * score_spread(AdaptedSpeech(decoder.model, sample))
@@ -101,8 +98,8 @@ def calibrate(
     scores = scored_once(searching(settings).adapt(sample, sample.names, once, threads))
     for remaining in reversed(range(ROUNDS)):
         widest = decode(settings, WORD_LINKS)
-        pairs = ((each.lattice, references[name]) for name, each in widest.items())
-        tuned = tune_weights(pairs, settings.lm_weight, settings.word_penalty)
+        pairs = ((each.lattice, transcripts[name]) for name, each in widest.items())
+        tuned = tune_weights(pairs, settings.lm_weight, settings.word_penalty, names=decoder.decoding.words)
         log.info(
             f"lm_weight {settings.lm_weight:g}: {tuned.untuned_errors} errors in {tuned.words} words; {tuned.errors} "
             f"with lm_weight {tuned.lm_weight:g} and word_penalty {tuned.word_penalty:g}"

@@ -15,7 +15,7 @@ from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
 from hmmtk.search.trellis import SearchSettings, StatePath, Trellis
-from hmmtk.search.words import TimedWord, timed_words
+from hmmtk.search.words import TimedWord, spelt, timed_words
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, adapt
 
 RETRIES = 2
@@ -60,7 +60,7 @@ class Decoder:
         if not complete and not trellis.finish(anywhere=True):
             return Recognition(name, (), False)
         path = trellis.best_path()
-        words = tuple(decoding.words[word] for word in path.words.tolist())
+        words = spelt(path.words.tolist(), decoding.words)
         lattice = trellis.lattice() if links != NO_LINKS else None
         return Recognition(name, words, complete, path, lattice, tuple(timed_words(path.word, path.frame)))
 
@@ -91,7 +91,7 @@ class Decoder:
                 return found
             from hmmtk.lattice.mbr import lattice_words
 
-            timed = tuple(lattice_words(found.lattice, self.settings, confidences))
-            return replace(found, words=tuple(self.decoding.words[each.word] for each in timed), timed=timed)
+            timed = tuple(lattice_words(found.lattice, self.settings, confidences, self.decoding.words))
+            return replace(found, words=spelt((each.word for each in timed), self.decoding.words), timed=timed)
 
         return ordered_map(decode, names, min(threads, len(names)))

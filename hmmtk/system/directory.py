@@ -84,12 +84,19 @@ class SystemFiles:
         models = sorted(self.directory.glob("partners/*/model.npz"))
         partners = tuple(replace(self, directory=model.parent) for model in models)
         for partner in partners:
-            if partner.model.front_end != self.model.front_end or partner.graph.words != self.graph.words:
+            if partner.model.front_end != self.model.front_end:
                 raise InputError(
-                    f"{partner.directory}: its front end or lexicon differs from that of {self.directory}; "
-                    "train both on the same features and lexicon, or remove it"
+                    f"{partner.directory}: its front end differs from that of {self.directory}; "
+                    "train both on the same features, or remove it"
                 )
         return partners
+
+    @cached_property
+    def words(self) -> tuple[str, ...]:
+        """What the numbers of recognised words stand for: the graph's words, then those that only partners have."""
+        own = set(self.graph.words)
+        others = (word for partner in self.partners for word in partner.graph.words if word not in own)
+        return (*self.graph.words, *dict.fromkeys(others))
 
     @cached_property
     def partner_models(self) -> tuple[Model, ...]:
@@ -111,6 +118,7 @@ def load_second_pass(system: SystemFiles) -> "SecondPass":
     """A fine model that the system lacks is the same as the coarse one."""
     from hmmtk.graphs.pronounce import make_vocabulary
     from hmmtk.io.lexicon import read_lexicon
+    from hmmtk.io.subwords import with_pieces
     from hmmtk.search.rescoring import load_language
     from hmmtk.search.second_pass import SecondPass
 
@@ -121,7 +129,7 @@ def load_second_pass(system: SystemFiles) -> "SecondPass":
         model = load_model(system.fine_model)
         if model.front_end != system.model.front_end:
             raise InputError(f"{system.fine_model}: its front end is not the first model's; train both on one kind")
-    lexicon = read_lexicon(system.lexicon)
+    lexicon = with_pieces(read_lexicon(system.lexicon), decoding.words)
     if missing := [word for word in decoding.words[1:] if word not in lexicon.entries]:
         raise InputError(f"{system.lexicon}: it lacks {missing[0]}, which the graph has; give the graph's lexicon")
     language, estimates = load_language(system.fine_lm, decoding.words) if system.fine_lm else (decoding.language, None)

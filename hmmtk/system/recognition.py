@@ -4,11 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from hmmtk.features.store import FeatureSet
-from hmmtk.graphs.graph import Graph
+from hmmtk.graphs.graph import NONE, Graph
 from hmmtk.io.tables import Table
 from hmmtk.kernels.trellis import NO_LINKS, WORD_LINKS
 from hmmtk.models.scores import FrameScores
+from hmmtk.search.words import spelt
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech
 from hmmtk.system.decoder import Decoder, Recognition
 from hmmtk.system.directory import SystemFiles
@@ -68,12 +71,20 @@ def recognise_all(
         for each, own in zip((system, *system.partners), settings, strict=True)
     ]
 
+    words = system.words
+    numbers = {word: number for number, word in enumerate(words)}
+    renumbered = [np.array([*map(numbers.get, it.graph.words), NONE], np.int32) for it in (system, *system.partners)]
+
     def vote(*found: Recognition) -> Recognition:
-        heard = [(each.lattice, own) for each, own in zip(found, settings, strict=True) if each.lattice]
+        heard = [
+            (replace(each.lattice, word=number[each.lattice.word]), own)
+            for each, number, own in zip(found, renumbered, settings, strict=True)
+            if each.lattice
+        ]
         if not heard:
             return found[0]
-        timed = tuple(combined_words([lattice for lattice, _ in heard], [own for _, own in heard]))
-        return replace(found[0], words=tuple(system.graph.words[each.word] for each in timed), timed=timed)
+        timed = tuple(combined_words([lattice for lattice, _ in heard], [own for _, own in heard], words))
+        return replace(found[0], words=spelt((each.word for each in timed), words), timed=timed)
 
     return map(vote, *voters)
 

@@ -13,11 +13,12 @@ from hmmtk.features.online import OnlineFeatures
 from hmmtk.features.speech import MARGIN_SECONDS, SMOOTHING_SECONDS, STEADY_MARGIN_SECONDS, SYLLABLE_SECONDS
 from hmmtk.io.audio import MAX_RATE, MIN_RATE
 from hmmtk.io.ctm import Interval
+from hmmtk.io.subwords import joins_next
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.search.settling import SettlingSearch
 from hmmtk.search.trellis import SearchSettings
-from hmmtk.search.words import intervals
+from hmmtk.search.words import TimedWord, intervals
 from hmmtk.system.adaptation import AdaptationSettings
 from hmmtk.system.directory import SystemFiles
 from hmmtk.system.stream_settings import StreamSettings
@@ -110,6 +111,7 @@ class FeatureStream:
             self._ahead = max(self._context, round((MARGIN_SECONDS + SMOOTHING_SECONDS) / self._shift))
         self._features, self._first = np.empty((0, model.front_end.dims), np.float32), 0
         self._finished = False
+        self._held: list[TimedWord] = []  # The settled pieces of a word that has not ended.
 
     @property
     def frames(self) -> int:
@@ -138,7 +140,10 @@ class FeatureStream:
                 listener.learn(*self._around(known, known + len(alignment)), alignment)
         first = max(min(search.start, search.settled) - self._history, 0)
         self._features, self._first = self._features[first - self._first :], first
-        words = tuple(intervals(settled.words, self._words, self._shift))
+        ready, self._held = [*self._held, *settled.words], []
+        while ready and joins_next(self._words[ready[-1].word]) and not (settled.ends_sentence or last):
+            self._held.insert(0, ready.pop())
+        words = tuple(intervals(ready, self._words, self._shift))
         return [Phrase(words, settled.ends_sentence)] if words or settled.ends_sentence else []
 
     def accept(self, features: Floats, last: bool = False) -> list[Phrase]:

@@ -9,7 +9,7 @@ from hmmtk.kernels.trellis import WORD_LINKS
 from hmmtk.parallel import ordered_map
 from hmmtk.search.blocks import BlockSearch
 from hmmtk.search.second_pass import SecondPass, interval_graph
-from hmmtk.search.words import TimedWord
+from hmmtk.search.words import TimedWord, spelt
 from hmmtk.system.adaptation import AdaptedSpeech
 from hmmtk.system.decoder import Decoder, Recognition
 
@@ -48,7 +48,7 @@ def decode_in_blocks(
             last = stop >= len(scores[0])
             block = slice(search.start, stop)
             words += search.search([each.of_frames(block, recycle=each) for each in scores], last).words
-        spelt = tuple(first.decoding.words[each.word] for each in words)
-        return Recognition(name, spelt, search.complete, timed=tuple(words))
+        text = spelt((each.word for each in words), first.decoding.words)
+        return Recognition(name, text, search.complete, timed=tuple(words))
 
     return ordered_map(decode, names, min(threads, len(names)))

@@ -25,6 +25,8 @@ for word; do
   [[ $word != out/*.* || -e $word ]] || { mkdir -p "${word%/*}" && : >"$word"; }
 done
 """
+# Steps that have since gained options, and those of a later system.
+DIFFERENT = r"^(prepare_[dl]|align_s)|exp/(subwords|lda_\d+)\b"
 
 
 def released_recipe(root, folder, name):
@@ -47,7 +49,7 @@ def test_every_system_of_a_released_recipe_takes_todays_steps(root, tmp_path, na
     options = [*inputs, "--work", tmp_path / "work", "--systems", "all", "--dry-run"]
     today = [root / "egs" / name / "run.sh", *["--no-small-vocabulary"] * (name == "template")]
     released, present = (
-        {line for line in output(*command, *options).splitlines() if not re.match("prepare_[dl]|align_s", line)}
+        {line for line in output(*command, *options).splitlines() if not re.search(DIFFERENT, line)}
         for command in ([released_recipe(root, tmp_path / "mine", name)], today)
     )
     assert released == present and len(released) > 50

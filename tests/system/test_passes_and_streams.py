@@ -2,6 +2,7 @@ import io
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from hmmtk.io.ctm import read_ctm
 from hmmtk.kernels.trellis import TOKENS
 from hmmtk.lattice.files import LatticeFile
 from hmmtk.lattice.nbest import n_best
+from hmmtk.models.model import load_model, save_model
 from hmmtk.search.edit_distance import edit_distance
 from hmmtk.search.trellis import SearchSettings
 from hmmtk.system.adaptation import AdaptationSettings
@@ -201,6 +203,6 @@ def test_partners_outvote_a_system_that_is_wrong(tiny_corpus, tiny_mono, tiny_tr
     name, words = next(iter(tiny_corpus.transcripts["test"].items()))
     assert hmmtk.load_system(system).recognise(tiny_corpus.audio(name)).text.split() == words
 
-    (system / "partners/tri/graph.npz").unlink()
-    (system / "partners/tri/lexicon.txt").write_text("ma m a\n")
-    assert "partners/tri: its front end or lexicon differs" in run_captured("decode", system, feats).stderr
+    model = load_model(tiny_tri / "model.npz")
+    save_model(system / "partners/tri/model.npz", replace(model, front_end=replace(model.front_end, dither=0.5)))
+    assert "partners/tri: its front end differs" in run_captured("decode", system, feats).stderr

@@ -13,6 +13,7 @@ from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.atomic import write_lines
 from hmmtk.io.ctm import Interval, write_ctm
 from hmmtk.search.trellis import SearchSettings
+from hmmtk.search.words import spelt
 
 weight_options = settings_options(
     SearchSettings,
@@ -46,12 +47,15 @@ data_option = click.option(
 def nbest_lines(
     name: str, lattice: Lattice | None, count: int, settings: SearchSettings, words: Sequence[str]
 ) -> list[str]:
-    from hmmtk.lattice.nbest import n_best
+    from hmmtk.lattice.nbest import ranked_hypotheses
 
-    strings = (
-        [each.words for each in n_best(lattice, count, settings.lm_weight, settings.word_penalty)] if lattice else []
-    )
-    return [" ".join([f"{name}-{rank}", *(words[word] for word in own)]) for rank, own in enumerate(strings or [()], 1)]
+    ranked = ranked_hypotheses(lattice, lattice.scores(settings.lm_weight, settings.word_penalty)) if lattice else ()
+    strings: dict[tuple[str, ...], None] = {}  # Different subwords may spell the same words.
+    for each in ranked:
+        strings[spelt(each.words, words)] = None
+        if len(strings) == count:
+            break
+    return [" ".join([f"{name}-{rank}", *own]) for rank, own in enumerate(strings or [()], 1)]
 
 
 def put_lines(lines: Iterable[str], output: Path | None) -> None:
