@@ -27,8 +27,8 @@ lint-python: environment
 # Following the flow through sourced files is slow, so they are read only for their names, which the first line leaves out.
 ACROSS_FILES := SC1090,SC1091,SC2034,SC2153,SC2154
 lint-shell: environment
-	$(SHELLCHECK) --exclude $(ACROSS_FILES)
-	$(SHELLCHECK) --include $(ACROSS_FILES) --external-sources --extended-analysis=false
+	@$(SHELLCHECK) --exclude $(ACROSS_FILES)
+	@$(SHELLCHECK) --include $(ACROSS_FILES) --external-sources --extended-analysis=false
 
 docs:
 	page=$$(bin/hmmtk --reference) && printf '%s\n' "$$page" > docs/tools.md
