@@ -101,6 +101,10 @@ class ExtractedFeatures(FeatureSet):
     def cepstral_mean(self) -> Floats | None:
         return self._total[1] / self._total[0] if self._total[0, 0] else None
 
+    @property
+    def cepstral_sums(self) -> Floats | None:
+        return self._total[:2] if self._total[0, 0] else None
+
 
 def read_warps(path: Path, data: DataDir) -> dict[str, float]:
     """The factors in a spk2warp file. Speakers that it lacks are not warped."""

@@ -44,6 +44,12 @@ class FeatureSet(ABC):
     def cepstral_mean(self) -> Floats | None:
         """(cepstra,) The mean over all frames before normalisation, if known: a prior for streaming."""
 
+    @property
+    def cepstral_sums(self) -> Floats | None:
+        """(2, cepstra) The frames and the sums behind that mean, by which the means of several sets are joined."""
+        mean = self.cepstral_mean
+        return None if mean is None else self.total_frames * np.array([np.ones_like(mean), mean])
+
     def __contains__(self, name: object) -> bool:
         return name in self._frames
 
@@ -180,6 +186,16 @@ class StoredFeatures(FeatureSet):
             raise InputError(
                 f"{path}: expected [ {self.front_end.coefficients} numbers ]; run compute-feats again"
             ) from None
+
+    @property
+    def cepstral_sums(self) -> Floats | None:
+        path = self.path / "cepstral_sums"
+        if not path.exists():
+            return super().cepstral_sums
+        try:
+            return np.array(read_text(path).split(), np.float64).reshape(2, self.front_end.coefficients)
+        except ValueError:
+            raise InputError(f"{path}: this file is damaged; run its job of compute-feats again") from None
 
 
 def open_features(feats_dir: Path, wanted: FrontEnd | None = None) -> FeatureSet:

@@ -16,7 +16,7 @@ from hmmtk.io.settings import save_settings
 from hmmtk.parallel import ordered_map
 
 BATCH_FRAMES = 4000
-OPTIONAL_TABLES = ("utt2source", "cepstral_mean")
+OPTIONAL_TABLES = ("utt2source", "cepstral_mean", "cepstral_sums")
 
 
 def share_dir(feats_dir: Path, job: int, jobs: int) -> Path:
@@ -90,6 +90,8 @@ def stage_tables(
         ),
         "cepstral_mean": mean_text(parts),
     }
+    if feats_dir.parent.name == SHARES and (sums := parts[0].cepstral_sums) is not None:
+        texts["cepstral_sums"] = " ".join(map(repr, sums.ravel().tolist())) + "\n"
     # As in Kaldi, features may be written into their own data directory.
     allow_update(*(feats_dir / name for name in ("frontend.yaml", "feats.scp", *texts)))
     save_settings(pending.enter_context(atomic_path(feats_dir / "frontend.yaml")), parts[0].front_end)
@@ -107,8 +109,6 @@ def index_line(name: str, archive: str, offset: int) -> bytes:
 
 def mean_text(parts: Sequence[FeatureSet]) -> str:
     """The mean of the raw cepstra as a Kaldi text vector, or nothing if it is unknown."""
-    known = [(mean, part.total_frames) for part in parts if (mean := part.cepstral_mean) is not None]
-    if not known:
-        return ""
-    means, weights = zip(*known, strict=True)
-    return "[ " + " ".join(f"{value:.4f}" for value in np.average(means, axis=0, weights=weights)) + " ]\n"
+    known = [sums for part in parts if (sums := part.cepstral_sums) is not None]
+    frames, sums = np.sum(known, axis=0) if known else np.zeros((2, 1))
+    return "[ " + " ".join(f"{value:.4f}" for value in sums / frames) + " ]\n" if frames.all() else ""

@@ -147,6 +147,7 @@ def test_joined_shares_equal_one_job_even_after_a_move(computed, run_tool, data,
     computed("--join", jobs, name="joined")
     shutil.move(tmp_path / "joined", tmp_path / "moved")
     assert_same(open_features(tmp_path / "moved"), computed())
+    assert open_features(tmp_path / "moved").cepstral_mean.tolist() == computed().cepstral_mean.tolist()
 
 
 @pytest.mark.parametrize("jobs", [1, 2, 3, 20])
