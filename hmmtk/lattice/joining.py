@@ -69,8 +69,8 @@ class WordJoiner:
         spoken = [tuple(labels[arc] for arc in path if labels[arc] > SILENCE_WORD) for path in paths]
         words = [self._number(own) if own else labels[path[0]] for own, path in zip(spoken, paths, strict=True)]
         arcs, bounds = np.concatenate(paths), offsets_of(np.array(list(map(len, paths))))
-        ends = lattice.source[arcs[bounds[:-1]]], lattice.destination[arcs[bounds[1:] - 1]]
-        parts = copy_arcs(lattice, arcs, *(np.repeat(end, np.diff(bounds)) for end in ends), lattice.time)
+        first, last = (np.repeat(arcs[places], np.diff(bounds)) for places in (bounds[:-1], bounds[1:] - 1))
+        parts = copy_arcs(lattice, arcs, lattice.source[first], lattice.destination[last], lattice.time)
         summed = {
             name: np.add.reduceat(getattr(parts, name), bounds[:-1], dtype=getattr(parts, name).dtype)
             for name in ("acoustic", "transitions", "language", "weight", "run_count")
