@@ -1,7 +1,7 @@
 """Trains on growing amounts of speech, made of copies of one task's, and reports time, memory and the serial steps.
 
 Each copy has new names for its utterances and speakers. Features are computed once, and the copies' tables point into
-that one archive. Times are CPU seconds, so a busy machine disturbs them little. docs/cluster.md has the results.
+that one archive. Times are CPU seconds. docs/cluster.md has the results.
 """
 
 import argparse
@@ -113,7 +113,7 @@ def measure(hours: float, original: Path, systems: Sequence[str], account: Accou
     start = run(tool("acc-stats", "--job", f"1/{len(chosen)}", *inputs))
     return {
         "utterances": str(len(chosen)),
-        f"`{systems[-1]}`: Gaussians × dimensions": str(our_size(work, systems[-1])),
+        f"`{systems[-1]}`: size": str(our_size(work, systems[-1])),
         **{f"CPU seconds: {stage}": f"{seconds:.1f}" for stage, seconds in account.stages.items()},
         "CPU seconds in all, an hour of speech": f"{whole / hours:.1f}",
         "peak MB of any process": f"{account.peaks[largest]:.0f} ({largest})",
