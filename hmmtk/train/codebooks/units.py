@@ -4,7 +4,7 @@ The thesis chose its units and their lengths by hand. Here they follow from the 
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,7 +53,7 @@ def word_units(lexicon: Lexicon, examples: Mapping[str, int], least_examples: in
     return replace(lexicon, entries=entries)
 
 
-def word_examples(transcripts: Mapping[str, tuple[str, ...] | list[str]], lexicon: Lexicon) -> dict[str, int]:
+def word_examples(transcripts: Mapping[str, Sequence[str]], lexicon: Lexicon) -> dict[str, int]:
     found = Counter(lexicon.find(token) for tokens in transcripts.values() for token in tokens)
     return {word: count for word, count in found.items() if word}
 
