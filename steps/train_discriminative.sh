@@ -31,7 +31,7 @@ words_of est "$est_options"
 case $update in
   ebw) estimator=(est-mmi) ;;
   rebw | sebw) estimator=(est-gbw --method "$update") ;;
-  gbw) estimator=(est-gbw --utterance-stats "$out/terms") acc=(--utterance-stats "$out/terms" --no-cancel ${acc[@]+"${acc[@]}"}) ;;
+  gbw) estimator=(est-gbw --utterance-stats "$out/terms" --e 1) acc=(--utterance-stats "$out/terms" --no-cancel ${acc[@]+"${acc[@]}"}) ;;
   *) usage_error "--update is ebw, rebw, sebw or gbw, not '$update'" ;;
 esac
 

@@ -37,7 +37,7 @@ ByStream = dict[int, Moments]
 
 @dataclass(frozen=True)
 class GbwSettings:
-    target: float = 1.0  # How far a reference's log-likelihood should rise, and a competitor's fall, for each frame.
+    target: float = 0.3  # How far a reference's log-likelihood should rise, and a competitor's fall, for each frame.
     iterations: int = 4  # Of gradient ascent on the dual.
     start: str = "ebw"  # One of STARTS.
     regularise: bool = True
