@@ -26,7 +26,7 @@ for word; do
 done
 """
 # Steps that have since gained options, and those of a later system.
-DIFFERENT = r"^(prepare_[dl]|align_s)|exp/(subwords|lda_\d+)\b"
+DIFFERENT = r"^(prepare_[dl]|align_s)|exp/(bmmi_lattices|subwords|lda_\d+)\b"
 
 
 def released_recipe(root, folder, name):
@@ -109,17 +109,18 @@ def calls(kit, folder, line):
     [
         (
             "train_flat.sh --schedule 'sh g' feats_data feats lexicon out",
-            "train_flat.sh --passes 2 --sample-passes 1 --anneal-passes 1 --split-passes last feats lexicon out",
+            "train_flat.sh --fixed-passes= --passes 2 --sample-passes 1 --anneal-passes 1 "
+            "--split-passes last feats lexicon out",
             "--max-frames 120000 --annealing 4",
         ),
         (
             "train_tree.sh --splice 3 --lda --schedule=m feats_data feats from out",
-            "train_lda_mllt.sh --splice 3 --passes 1 --sample-passes '' --split-passes '' feats from out",
+            "train_lda_mllt.sh --fixed-passes= --splice 3 --passes 1 --sample-passes= --split-passes= feats from out",
             "est-lda",
         ),
         (
             "train_tree.sh --sat true --schedule 'a u' feats_data feats from out",
-            "train_sat.sh --passes 2 --adapt-passes 1 --sample-passes '' --split-passes '' feats from out",
+            "train_sat.sh --fixed-passes= --passes 2 --adapt-passes 1 --sample-passes= --split-passes= feats from out",
             "--also unadapted",
         ),
         (
