@@ -59,7 +59,7 @@ def test_each_method_has_a_function_and_a_test(root, columns):
 def test_tools_steps_and_systems_exist(root, columns):
     for name in found(r"(?m)(?:^|, )`([\w.-]+)", columns["flag or system"]):
         assert (root / ("steps" if name.endswith(".sh") else "bin") / name).exists(), name
-    scripts = [path.read_text(encoding="utf-8") for path in root.glob("egs/*/run.sh")]
+    scripts = [path.read_text(encoding="utf-8") for path in root.glob("egs/*/*.sh")]
     assert set(found(r"\*\*(\w+)\*\*", columns["flag or system"])) <= set(found(r"(?m)^if wanted (\w+)", scripts))
 
 

@@ -34,7 +34,7 @@ def test_an_error_reaches_the_caller_and_ends_the_other_workers(failing):
     program = (
         "def work(share):\n"
         f"    if share == {failing}: raise InputError('bad utterance')\n"
-        "    time.sleep(600 * (share == 2))\n"
+        "    for _ in range(6000 * (share == 2)): time.sleep(0.1)\n"  # A signal just before one long sleep waits.
         "list(map_shares(work, 3))"
     )
     assert start(program).communicate(timeout=60)[1].endswith("InputError: bad utterance\n")
