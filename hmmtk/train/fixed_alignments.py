@@ -23,7 +23,10 @@ FILE_ARCS = 2**21
 
 
 def path_graph(path: StatePath, scores: FrameScores, model: Model, lm_weight: float) -> Graph:
-    """The graph that has only this path, with the part of its scores that is not the acoustic model's."""
+    """The graph that has only this path, with the part of its scores that is not the acoustic model's.
+
+    For a path whose graph is not at hand. `utterances_of` reads the same weights from that, and scores nothing.
+    """
     emits = path.distribution >= 0
     acoustic = model.transition_scores[path.transition]
     acoustic[emits] += scores.at(path.frame[emits] - 1, path.distribution[emits])
@@ -38,7 +41,7 @@ def fixed_alignments(training: TrainingSet, names: Sequence[str], lm_weight: flo
     e_step = EStep(training.model, Criterion(viterbi=True, lm_weight=lm_weight))
     for example in log.progress(training.examples(names), len(names)):
         if aligned := e_step.reference(example):
-            yield example.name, path_graph(aligned[0], example.scores, training.model, lm_weight)
+            yield example.name, next(utterances_of(aligned[0], example.graph))
 
 
 def utterances_of(path: StatePath, graph: Graph) -> Iterator[Graph]:
