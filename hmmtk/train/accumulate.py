@@ -17,7 +17,7 @@ from hmmtk.train.extras import SHARE_FLOOR, Accumulator, UtteranceStatistics
 from hmmtk.train.statistics import Counts, Statistics, add_records
 
 NAMED_SKIPS = 10
-BATCH_FRAMES = 4000  # More spills the trellis out of the cache.
+BATCH_FRAMES = 4000  # Enough that Python's share is small. Not tuned.
 
 
 def add_side(

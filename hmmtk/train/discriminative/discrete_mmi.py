@@ -17,9 +17,8 @@ class ProbabilitySettings:
     epsilon: float = 0.01  # D is the steepest descent times 1 + epsilon.
     d: float = 0.0  # And at least this.
     step: float = 1.0  # The new probabilities' weight against the old.
-    prior: float = (
-        10.0  # For `povey`: frames of the old probabilities that are added to both sides. Also an anchor's weight.
-    )
+    # For `povey`: frames of the old probabilities that are added to both sides. Also an anchor's weight.
+    prior: float = 10.0
     floor: float = 1e-5
 
 
