@@ -27,6 +27,13 @@ def gradient(statistics: RowStatistics, matrix: Floats) -> Floats:
     return slope
 
 
+def gradient_at_identity(features: Floats, terms: Floats, count: float) -> Floats:
+    """The same from what Cmllr.terms gives, which saves the scatter matrices."""
+    dims = features.shape[1]
+    pulls = terms[:, dims:] - terms[:, :dims] * features
+    return np.column_stack([pulls.T @ features + count * np.eye(dims), pulls.sum(0)])
+
+
 def curvature(statistics: RowStatistics) -> Floats:
     """Minus the Hessian of that objective at the identity, for one frame: (dims * width, dims * width)."""
     dims, width = statistics.linear.shape
@@ -49,8 +56,8 @@ def principal_directions(gradients: Floats, hessian: Floats) -> Floats:
 
 def _clips(model: Model, features: Floats, alignment: Ints) -> Iterator[tuple[Floats, Ints]]:
     """Parts of an utterance, projected and without pauses, as they would be with no other speech of their speaker."""
-    front_end, heard = model.front_end, ~model.pauses(features)
-    core = activity(features, front_end).core
+    front_end, detected = model.front_end, activity(features, model.front_end)
+    core, heard = detected.core, ~detected.pauses | (model.pause_cost == 0)
     for part in np.array_split(np.arange(len(features)), int(heard.sum()) // CLIP_FRAMES + 1):
         if not (core[part] & heard[part]).any():
             continue
@@ -64,13 +71,12 @@ def _clips(model: Model, features: Floats, alignment: Ints) -> Iterator[tuple[Fl
 
 def estimate_basis(model: Model, cmllr: Cmllr, utterances: Iterable[tuple[Floats, Ints]]) -> Floats | None:
     """(directions, dims, dims + 1), from the front end's features with their alignments. None without any speech."""
-    identity = np.eye(*cmllr.prior.linear.shape)
-    clips = (cmllr.statistics(*clip, None) for utterance in utterances for clip in _clips(model, *utterance))
-    gradients = [gradient(each, identity).ravel() / np.sqrt(each.count) for each in clips]
+    clips = (cmllr.terms(*clip, None) for utterance in utterances for clip in _clips(model, *utterance))
+    gradients = [gradient_at_identity(frames, terms, count).ravel() / np.sqrt(count) for frames, terms, count in clips]
     if not gradients:
         return None
     directions = principal_directions(np.array(gradients), curvature(cmllr.prior))
-    return directions.reshape(-1, *identity.shape).astype(np.float32)
+    return directions.reshape(-1, *cmllr.prior.linear.shape).astype(np.float32)
 
 
 def solve_in_basis(statistics: RowStatistics, basis: Floats, start: Floats | None = None) -> Floats | None:

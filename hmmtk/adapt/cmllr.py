@@ -13,6 +13,7 @@ from hmmtk.models.stream import Stream
 from hmmtk.train.row_transforms import RowStatistics, diagonal_stream, frame_terms, natural_parameters, weighted_scatter
 
 PRIOR_GAUSSIANS = 2000
+SAMPLED_SILENCE_WEIGHT = 0.4  # At most this, against 1 for a frame of speech.
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class CmllrSettings:
     prior_frames: float = 50.0  # Drawn from the model itself, so that little speech gives nearly the identity.
     silence_weight: float = 0.05
     max_frames: int = 20_000  # Of one speaker; more adds little.
-    iterations: int = 2  # Of EM, on the first alignment. A transform that is only being improved takes one.
+    iterations: int = 2  # Of EM, on the first alignment.
+    improvements: int = 1  # The same, on each later one.
 
 
 def affine_statistics(features: Floats, terms: Floats, count: float) -> RowStatistics:
@@ -53,21 +55,36 @@ class Cmllr:
         weights = stream.per_component(stream.weights * self.frame_weights[stream.distribution_of_weight])
         self.prior = expected_statistics(stream, weights) * max(settings.prior_frames, 1e-3)
 
-    def statistics(
-        self, features: Floats, distributions: Ints, transform: Floats | None, weights: Floats | None = None
-    ) -> RowStatistics:
-        """features: projected, not adapted. distributions: (frames,) their alignment. weights: (frames,).
+    def _thinned(self, distributions: Ints, weights: Floats | None) -> tuple[Ints, Floats]:
+        """The frames to count, and their weights. Silence counts for so little that a sample stands for it all."""
+        weights = self.frame_weights[distributions] * (1.0 if weights is None else weights)
+        silent = np.flatnonzero(self.model.unit_of_distribution[distributions] == 0)
+        sample = silent[:: max(int(SAMPLED_SILENCE_WEIGHT / max(self.settings.silence_weight, 1e-3)), 1)]
+        sample_weights = weights[sample] * len(silent) / max(len(sample), 1)
+        weights[silent], weights[sample] = 0.0, sample_weights
+        kept = np.flatnonzero(weights)
+        return kept, weights[kept]
 
+    def terms(
+        self, features: Floats, distributions: Ints, transform: Floats | None, weights: Floats | None = None
+    ) -> tuple[Floats, Floats, float]:
+        """The frames that count, their `frame_terms`, and their total weight.
+
+        features: projected, not adapted. distributions: (frames,) their alignment. weights: (frames,).
         With no transform yet, frames are shared among Gaussians by the unadapted model, which has the same ones.
         """
+        kept, cell_weights = self._thinned(distributions, weights)
+        features, distributions = features[kept], distributions[kept]
         seen = features if transform is None else affine(transform, features)
         scores = (self.unadapted if transform is None else self.model).scores(seen)
         frames, ordered, _ = cells(np.arange(len(features)), distributions)
-        cell_weights = self.frame_weights[ordered] * (1.0 if weights is None else weights[frames])
-        shares = scores.component_posteriors(Occupancy(frames, ordered, cell_weights), floor=1e-4)
-        return affine_statistics(
-            features, frame_terms(self.natural, shares, len(features)), float(shares.weights.sum())
-        )
+        shares = scores.component_posteriors(Occupancy(frames, ordered, cell_weights[frames]), floor=1e-4)
+        return features, frame_terms(self.natural, shares, len(features)), float(shares.weights.sum())
+
+    def statistics(
+        self, features: Floats, distributions: Ints, transform: Floats | None, weights: Floats | None = None
+    ) -> RowStatistics:
+        return affine_statistics(*self.terms(features, distributions, transform, weights))
 
     def gain(self, features: Floats, distributions: Ints, transform: Floats) -> float:
         """How much likelier the speech among these frames is with the transform than under the unadapted model."""
@@ -85,7 +102,7 @@ class Cmllr:
         if not sum(map(len, features)):
             return np.eye(*self.prior.linear.shape) if start is None else start
         joined, distributions = np.concatenate(features), np.concatenate(alignments)
-        for _ in range(max(self.settings.iterations, 1) if start is None else 1):
+        for _ in range(max(self.settings.iterations if start is None else self.settings.improvements, 1)):
             start = self.solve(self.statistics(joined, distributions, start), start)
         assert start is not None
         return start

@@ -49,7 +49,8 @@ def command(
     # Only a sample of each speaker is used, so speakers are about equal work.
     speakers = set(sorted({features.speaker(name) for name in features.names})[job[0] - 1 :: job[1]])
     names = [name for name in features.names if features.speaker(name) in speakers]
-    found = estimate_transforms(AdaptedSpeech(model, features, training.transforms), names, align, settings, threads)
+    speech = AdaptedSpeech(model, features, training.transforms)
+    found = estimate_transforms(speech, names, align, settings, threads, training.fixed_distributions)
     matrices = np.array(list(found.values())).reshape(len(found), model.dims, model.dims + 1)
     save_record(transforms_out, SpeakerTransforms(tuple(found), matrices))
     log.info(f"transforms for {len(found)} speakers")

@@ -45,7 +45,7 @@ def command(
     training = open_training_set(model, feats_dir, graphs, transforms, reused)
     speech, align = AdaptedSpeech(model, training.features, training.transforms), transcript_aligner(training)
     names = training.sample(training.transcribed(training.features.names), max_frames)
-    aligned = ((training.features[name], align(name, speech.scores(name))) for name in names)
+    aligned = ((training.features[name], speech.alignment(name, align, training.fixed_distributions)) for name in names)
     utterances = ((features, alignment) for features, alignment in aligned if alignment is not None)
     basis = estimate_basis(model, Cmllr(model, CmllrSettings()), utterances)
     save_model(model_out, replace(model, cmllr_basis=basis))

@@ -65,13 +65,14 @@ def follow_word(language: IndexedGraph, history: int, word: int) -> tuple[float,
     score = 0.0
     for _ in range(MAX_BACKOFFS):
         first, end = int(language.first_arc[history]), int(language.first_arc[history + 1])
-        low, high = first, end
+        # Words are sorted and distinct, so in a history that has nearly all of them few places are left to search.
+        low, high = first, min(end, first + word + 2)
+        if first < end:
+            low = max(first, end - 1 - (language.word[end - 1] - word)) if language.word[end - 1] >= word else high
         while low < high:
-            middle = (low + high) >> 1
-            if language.word[middle] < word:
-                low = middle + 1
-            else:
-                high = middle
+            middle = _index((low + high) >> 1)
+            is_before = language.word[middle] < word
+            low, high = middle + 1 if is_before else low, high if is_before else middle
         if low < end and language.word[low] == word:
             return score + language.weight[low], int(language.destination[low])
         if first == end or language.word[first] >= 0:
@@ -138,7 +139,8 @@ def _follow_null_arcs(
             room = room and _has_room(work, end - first)
             if room and score + graph.lookahead[node] >= cutoff:
                 asked, word_score, word_history = 0, 0.0, 0
-                for arc in range(first, end):
+                for each in range(first, end):
+                    arc = _index(each)
                     step = graph.weight[arc] + rules.transition_scores[graph.transition[arc]]
                     word, history, language_score = graph.word[arc], int(work.history[token]), 0.0
                     if word > 0:
@@ -162,8 +164,8 @@ def _follow_null_arcs(
 
 def _close_frame(rules: Rules, work: Workspace, first: int) -> None:
     """Forget which nodes have tokens, and give up histories that are far behind another at their node."""
-    for token in range(_index(first), work.counts[TOKENS]):
-        node = _index(work.node[token])
+    for token in range(first, work.counts[TOKENS]):
+        node = _index(work.node[_index(token)])
         head, work.newest[node] = work.newest[node], -1
         if head >= 0 and work.sibling[head] >= 0:
             best, other = -np.inf, head
@@ -189,8 +191,9 @@ def _narrowed_beam(rules: Rules, work: Workspace, best: float) -> float:
                 span = max(span, min(rules.beam, 1.001 * (best - work.priority[token])))
     for index in range(BINS):
         work.histogram[index] = 0
+    per_score = BINS / span
     for token in range(first, end):
-        place = (best - work.priority[token]) * (BINS / span)
+        place = (best - work.priority[_index(token)]) * per_score
         if place < BINS:
             work.histogram[max(int(place), 0)] += 1
     kept = 0
@@ -227,7 +230,8 @@ def advance(
     for frame in range(start, stop):
         first, end, links = _index(work.counts[ACTIVE]), work.counts[TOKENS], work.counts[LINKS]
         leader, best = -1, -np.inf
-        for token in range(first, end):
+        for each in range(first, end):
+            token = _index(each)
             if work.priority[token] > best and graph.first_arc[work.node[token]] < graph.first_null[work.node[token]]:
                 leader, best = token, work.priority[token]
         work.counts[FRAME] += 1
@@ -247,7 +251,8 @@ def advance(
             if not _has_room(work, end_arc - first_arc):
                 room = False
                 break
-            for arc in range(first_arc, end_arc):
+            for each in range(first_arc, end_arc):
+                arc = _index(each)
                 target = _index(graph.destination[arc])
                 if graph.lookahead[target] < least_ahead:  # Out of the beam before it is scored.
                     continue

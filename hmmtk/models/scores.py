@@ -15,6 +15,7 @@ from hmmtk.kernels.simd import LANES
 from hmmtk.models.stream import Stream, one_pool
 
 MOST_DISTRIBUTIONS = 2**24
+MOST_GATHERED = 2**19  # Cells whose features are copied at once: about 100 MB.
 KIND_CODES = {"discrete": mixtures.DISCRETE, "diagonal": mixtures.DIAGONAL, "full": mixtures.FULL}
 
 
@@ -212,21 +213,34 @@ class FrameScores:
         mixtures.score_cells(self.packed, self.scorer, frames, distributions, scores)
         return scores
 
+    def _in_scoring_order(self, chosen: Ints, frames: Ints, distributions: Ints) -> tuple[Ints, Scorer, Ints]:
+        """Some cells in the order that scores fastest, a scorer for them, and the row of each in its features.
+
+        A distribution is scored for a whole block of frames, of which an alignment gives it only a few. So its
+        frames are gathered from all over the speech, unless distributions share Gaussians or Gaussians are selected.
+        """
+        if self.packed.slot.any() or len(self.packed.cluster) or len(chosen) > MOST_GATHERED:
+            return chosen, self.scorer, frames[chosen]
+        keys = distributions[chosen].astype(np.min_scalar_type(self.distribution_count))  # Short ones sort faster.
+        chosen = chosen[np.argsort(keys, kind="stable")]
+        return chosen, self.of_frames(frames[chosen]).scorer, np.arange(len(chosen), dtype=np.int32)
+
     def component_posteriors(self, occupancy: Occupancy, stream: int = 0, floor: float = 0.0) -> ComponentPosteriors:
         """A share whose size is not above the floor goes to the cell's other components."""
         frames, distributions = occupancy.frames, occupancy.distributions
         self._check_cells(frames, distributions)
         # Most cells of a forward-backward pass weigh next to nothing, and are not worth scoring again.
         counted = self.heard[frames] & (np.abs(occupancy.weights) > floor if floor else True)
-        frames, distributions, cell_weights = frames[counted], distributions[counted], occupancy.weights[counted]
-        scores, room, count = np.empty(len(frames)), 4 * len(frames) + 256, -1
+        chosen, scorer, rows = self._in_scoring_order(np.flatnonzero(counted), frames, distributions)
+        frames, distributions, cell_weights = frames[chosen], distributions[chosen], occupancy.weights[chosen]
+        scores, room, count = np.empty(len(frames)), 8 * len(frames) + 256, -1
         while count < 0:
             indices, weights = np.empty((3, room), np.int32), np.empty(room)
-            arguments = stream, frames, distributions, cell_weights, floor, scores, indices, weights
-            count = mixtures.split_cells(self.packed, self.scorer, *arguments)
+            arguments = stream, rows, distributions, cell_weights, floor, scores, indices, weights
+            count = mixtures.split_cells(self.packed, scorer, *arguments)
             room *= 4
         cell_scores = np.zeros(len(counted))
-        cell_scores[counted] = scores
+        cell_scores[chosen] = scores
         cell, components, mixture_weights = indices[:, :count]
         share_frames, weights = frames[cell], weights[:count]
         weights *= self.exponents[share_frames if len(self.exponents) > 1 else 0, stream]

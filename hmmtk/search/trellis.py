@@ -1,7 +1,7 @@
 """Drives the trellis kernel: keeps its memory, and reads best paths, sums and lattices out of it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -71,6 +71,15 @@ class StatePath:
     @property
     def words(self) -> Ints:
         return self.word[self.word > SILENCE_WORD]
+
+    def utterances(self) -> Iterator["StatePath"]:
+        """The parts of a path through a batch, each with its own frames. Scores still count from the first's start."""
+        cuts = [] if self.arc is None else np.flatnonzero(self.arc < 0).tolist()
+        for first, end in zip([0, *(cut + 1 for cut in cuts)], [*cuts, len(self.word)], strict=True):
+            own, arcs = slice(first, end), None if self.arc is None else self.arc[first:end]
+            frames = self.frame[own] - (self.frame[first - 1] if first else 0)
+            labels = self.distribution[own], self.transition[own], self.word[own]
+            yield StatePath(*labels, frames, self.scores[own], self.total, arcs)
 
     def as_paths(self) -> Paths:
         nodes = np.arange(len(self.word) + 2, dtype=np.int32)

@@ -18,21 +18,24 @@ from hmmtk.parallel import ordered_map
 from hmmtk.train.examples import TrainingSet, spread_sample
 
 if TYPE_CHECKING:
+    from hmmtk.adapt.cmllr import CmllrSettings
     from hmmtk.io.datadir import DataDir
 
 # An utterance's distribution at each frame under these scores, by decoding or by alignment; None if there is none.
 # A frame whose distribution is -1 is left out.
 Aligner = Callable[[str, FrameScores], Ints | None]
+KnownAlignments = Callable[[str], Ints | None]  # The same where it takes no search, and else None.
 Estimate = TypeVar("Estimate")
 
 SETTINGS_FILE = "adapt.yaml"
 MLLR_MAX_FRAMES = 60_000  # Of one speaker.
+ROUGH_FRAMES = 5000  # Of one speaker, in each round of CMLLR but the last.
 KEPT_MODELS = 4  # Speakers' own models are large, so the rest are made again from their transforms.
 
 
 @dataclass(frozen=True)
 class AdaptationSettings:
-    passes: int = 3  # Searches for CMLLR, for a model that was trained adaptively. 0 turns CMLLR and MLLR off.
+    passes: int = 2  # Searches for CMLLR, for a model that was trained adaptively. 0 turns CMLLR and MLLR off.
     prior_frames: float = 50.0
     mllr: bool = False  # Then search once more, and adapt the means.
     mllr_min_frames: float = 1000.0  # For a regression class to have a transform of its own.
@@ -119,6 +122,10 @@ class AdaptedSpeech:
             model = self.own_model(speaker) or model
         return model.score_features(self.features[name], transform, recycle)
 
+    def alignment(self, name: str, align: Aligner, known: KnownAlignments | None = None) -> Ints | None:
+        alignment = known(name) if known else None
+        return align(name, self.scores(name)) if alignment is None else alignment
+
 
 def transcript_aligner(training: TrainingSet) -> Aligner:
     """Aligns a training set's utterances with their graphs, from any thread."""
@@ -158,13 +165,14 @@ def _estimates(
     align: Aligner,
     estimate: Callable[[str, dict[str, Ints]], Estimate],
     threads: int,
+    known: KnownAlignments | None = None,
 ) -> dict[str, Estimate]:
     """Align each speaker's utterances, and estimate something from the speaker and those alignments."""
     inner_threads = max(1, threads // max(len(groups), 1))  # With one speaker, they are better spent on utterances.
 
     def of_speaker(speaker: str) -> Estimate:
         names = groups[speaker]
-        found = ordered_map(lambda name: align(name, speech.scores(name)), names, inner_threads)
+        found = ordered_map(lambda name: speech.alignment(name, align, known), names, inner_threads)
         return estimate(speaker, {name: path for name, path in zip(names, found, strict=True) if path is not None})
 
     return dict(zip(groups, ordered_map(of_speaker, groups, threads), strict=True))
@@ -184,18 +192,24 @@ def _without_pauses(
 
 
 def estimate_transforms(
-    speech: AdaptedSpeech, names: Sequence[str], align: Aligner, settings: AdaptationSettings, threads: int = 1
+    speech: AdaptedSpeech,
+    names: Sequence[str],
+    align: Aligner,
+    settings: AdaptationSettings,
+    threads: int = 1,
+    known: KnownAlignments | None = None,
+    rules: "CmllrSettings | None" = None,
 ) -> dict[str, Floats]:
     """One round of CMLLR for the speakers of these utterances."""
     from hmmtk.adapt.cmllr import Cmllr, CmllrSettings
 
     model, features = speech.model, speech.features
-    cmllr = Cmllr(model, CmllrSettings(settings.prior_frames))
+    cmllr = Cmllr(model, rules or CmllrSettings(settings.prior_frames))
 
     def estimate(speaker: str, aligned: dict[str, Ints]) -> Floats:
         return cmllr.estimate(*_without_pauses(speech, aligned, model.project), speech.transforms.get(speaker))
 
-    return _estimates(speech, by_speaker(features, names, cmllr.settings.max_frames), align, estimate, threads)
+    return _estimates(speech, by_speaker(features, names, cmllr.settings.max_frames), align, estimate, threads, known)
 
 
 def transforms_in_basis(
@@ -257,9 +271,15 @@ def adapt(
     speech = AdaptedSpeech(model, features)
     if not (settings.passes and (model.is_adaptive or settings.mllr)):
         return speech
+    from hmmtk.adapt.cmllr import CmllrSettings
+
     enough = _enough_to_adapt(features, names, settings.min_frames)
-    for _ in range(settings.passes if model.is_adaptive and enough else 0):
-        speech = AdaptedSpeech(model, features, estimate_transforms(speech, enough, align, settings, threads))
+    for remaining in reversed(range(settings.passes if model.is_adaptive and enough else 0)):
+        rules = CmllrSettings(settings.prior_frames, improvements=2)
+        rules = replace(rules, max_frames=ROUGH_FRAMES) if remaining else rules
+        speech = AdaptedSpeech(
+            model, features, estimate_transforms(speech, enough, align, settings, threads, rules=rules)
+        )
     if settings.mllr and enough:
         speech = with_adapted_means(speech, enough, align, settings, threads)
     if model.is_adaptive and model.cmllr_basis is not None and (brief := sorted(set(names) - set(enough))):

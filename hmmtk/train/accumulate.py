@@ -17,7 +17,7 @@ from hmmtk.train.extras import SHARE_FLOOR, Accumulator, UtteranceStatistics
 from hmmtk.train.statistics import Counts, Statistics, add_records
 
 NAMED_SKIPS = 10
-BATCH_FRAMES = 4000  # Enough that Python's share is small. Not tuned.
+BATCH_FRAMES = 8000  # Enough that Python's share is small, and that most distributions fill a block.
 
 
 def add_side(

@@ -1,19 +1,19 @@
 """Transcribed speech as training sees it: each utterance's features, scores and graph."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 
-from hmmtk.arrays import Floats
+from hmmtk.arrays import Floats, Ints
 from hmmtk.errors import DamagedRecord, InputError
 from hmmtk.features.linear import SpeakerTransforms
 from hmmtk.features.store import FeatureSet, open_features
 from hmmtk.graphs.batch import side_by_side
 from hmmtk.graphs.graph import Graph
-from hmmtk.io.records import load_record
+from hmmtk.io.records import load_record, require_array, require_within
 from hmmtk.io.tables import Table
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
@@ -29,14 +29,19 @@ class Example:
     speaker_transform: Floats | None
     scores: FrameScores  # Its `features` are what the distributions see.
     graph: Graph
-    # If it is several utterances end to end: the first frame and node of each but the first. Then only the
-    # scores and the graph are of them all.
+    # If it is several utterances end to end: the first frame and node of each but the first. Then the scores and
+    # the graph are of them all, and the fields above those are the first's.
     joins: tuple[tuple[int, int], ...] = ()
     later_names: tuple[str, ...] = ()
+    later_features: tuple[Floats, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.name, *self.later_names
+
+    def mapped(self, function: Callable[[Floats], Floats]) -> Floats:
+        """A function of each utterance's features, end to end."""
+        return np.concatenate([function(features) for features in (self.features, *self.later_features)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +61,16 @@ class TrainingSet:
             if np.count_nonzero(aligned.distribution >= 0) == self.features.frames(name):
                 return aligned
         return read(self.graphs, self.features.source_name(name))
+
+    def fixed_distributions(self, name: str) -> Ints | None:
+        """The distribution of each frame, if an earlier pass's alignment fits the utterance."""
+        if self.alignments is None or name not in self.alignments:
+            return None
+        distributions = self.alignments.unchecked(name).distribution
+        require_array(distributions, np.int32, (None,), "an alignment's distributions")
+        require_within(distributions, -1, self.model.distribution_count, "an alignment's distributions")
+        distributions = distributions[distributions >= 0]
+        return distributions if len(distributions) == self.features.frames(name) else None
 
     def examples(self, names: Sequence[str], recycle: FrameScores | None = None) -> Iterator[Example]:
         """An example's scores are good until the next is drawn."""
@@ -92,7 +107,8 @@ class TrainingSet:
         observations = np.concatenate(list(map(model.observe, parts, transforms)))
         scores = model.scores(observations, recycle, np.concatenate(list(map(model.pauses, parts))))
         joins = tuple(zip(accumulate(map(len, parts[:-1])), nodes[1:].tolist(), strict=True))
-        return Example(names[0], speakers[0], parts[0], transforms[0], scores, graph, joins, tuple(names[1:]))
+        later = tuple(names[1:]), tuple(parts[1:])
+        return Example(names[0], speakers[0], parts[0], transforms[0], scores, graph, joins, *later)
 
     def sample(self, names: Sequence[str], frames: int) -> list[str]:
         """Utterances with about this many frames outside pauses."""

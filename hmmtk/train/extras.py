@@ -72,7 +72,7 @@ class UtteranceStatistics:
 
 
 class Accumulator(Protocol):
-    """One that reads only scores and posteriors may set `takes_batches`, and is then given joined examples."""
+    """One that sets `takes_batches` is given joined examples, whose features it must read by `Example.mapped`."""
 
     def add(self, evidence: UtteranceStatistics) -> None: ...
 

@@ -46,13 +46,12 @@ def fixed_alignments(training: TrainingSet, names: Sequence[str], lm_weight: flo
 
 def utterances_of(path: StatePath, graph: Graph) -> Iterator[Graph]:
     """The graph of each utterance's part of a path through a batch."""
-    assert path.arc is not None
-    cuts = np.flatnonzero(path.arc < 0).tolist()
-    for first, end in zip([0, *(cut + 1 for cut in cuts)], [*cuts, len(path.arc)], strict=True):
-        arcs, nodes = path.arc[first:end], np.arange(end - first + 1, dtype=np.int32)
+    for own in path.utterances():
+        assert own.arc is not None
+        arcs, nodes = own.arc, np.arange(len(own.arc) + 1, dtype=np.int32)
         final, lookahead = np.full(len(nodes), -np.inf, np.float32), np.zeros(len(nodes), np.float32)
         final[-1] = graph.final[graph.destination[arcs[-1]]]
-        labels = graph.distribution[arcs], graph.transition[arcs], graph.word[arcs], graph.weight[arcs]
+        labels = own.distribution, own.transition, own.word, graph.weight[arcs]
         yield Graph(nodes[:-1], nodes[1:], *labels, final, lookahead)
 
 

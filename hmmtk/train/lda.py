@@ -23,6 +23,8 @@ class LdaStatistics:
 
 
 class LdaAccumulator:
+    takes_batches = True
+
     @dataclass(frozen=True)
     class Settings:
         context: int = 4  # Frames on either side.
@@ -39,7 +41,7 @@ class LdaAccumulator:
     def add(self, evidence: UtteranceStatistics) -> None:
         assert evidence.posteriors.reference
         cells = evidence.posteriors.reference.occupancy
-        spliced = splice(evidence.example.features[:, : self.columns], self.context)
+        spliced = evidence.example.mapped(lambda features: splice(features[:, : self.columns], self.context))
         weights = cells.weights * self.class_weights[cells.distributions] * evidence.example.scores.heard[cells.frames]
         extended = np.column_stack([spliced, np.ones(len(spliced))])
         add_rows(self.total.sums, cells.distributions, extended, cells.frames, weights)

@@ -13,7 +13,7 @@ from hmmtk.models.model import Model
 from hmmtk.models.scores import ComponentPosteriors
 from hmmtk.models.stream import Stream
 
-FRAMES_AT_ONCE = 128  # Their products then stay in the cache.
+FRAMES_AT_ONCE = 256  # Their products then stay in the cache.
 SWEEPS = 20
 
 
@@ -39,17 +39,17 @@ def frame_terms(natural: Floats, shares: ComponentPosteriors, frames: int) -> Fl
 def weighted_scatter(vectors: Floats, weights: Floats) -> Floats:
     """For each column of weights, the weighted sum of the vectors' outer products: (columns, width, width)."""
     width = vectors.shape[1]
-    lower, packed = np.tri(width, dtype=bool), np.zeros((weights.shape[1], width * (width + 1) // 2))
-    products = np.empty(packed.shape[1] * FRAMES_AT_ONCE, np.float32)
+    lower, packed = np.tri(width, dtype=bool), np.zeros((width * (width + 1) // 2, weights.shape[1]))
+    products = np.empty(len(packed) * FRAMES_AT_ONCE, np.float32)
     for start in range(0, len(vectors), FRAMES_AT_ONCE):
         part = vectors[start : start + FRAMES_AT_ONCE]
         columns = np.zeros((width, -(-len(part) // LANES) * LANES), np.float32)
         columns[:, : len(part)] = part.T
         pair_products(columns, products)
-        pairs = products[: packed.shape[1] * columns.shape[1]].reshape(packed.shape[1], -1)[:, : len(part)]
-        packed += (pairs @ weights[start : start + FRAMES_AT_ONCE].astype(np.float32)).T
-    scatter = np.zeros((len(packed), width, width))
-    scatter[:, lower] = scatter.transpose(0, 2, 1)[:, lower] = packed
+        pairs = products[: len(packed) * columns.shape[1]].reshape(len(packed), -1)[:, : len(part)]
+        packed += pairs @ weights[start : start + FRAMES_AT_ONCE].astype(np.float32)
+    scatter = np.zeros((weights.shape[1], width, width))
+    scatter[:, lower] = scatter.transpose(0, 2, 1)[:, lower] = packed.T
     return scatter
 
 

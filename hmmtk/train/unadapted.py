@@ -15,6 +15,8 @@ class UnadaptedStatistics:
 
 
 class UnadaptedAccumulator:
+    takes_batches = True
+
     @dataclass(frozen=True)
     class Settings:
         pass
@@ -23,7 +25,7 @@ class UnadaptedAccumulator:
         self.model, self.counts = setup.model, Counts.zeros(setup.model)
 
     def add(self, evidence: UtteranceStatistics) -> None:
-        features = self.model.project(evidence.example.features)
+        features = evidence.example.mapped(self.model.project)
         for stream, counts, shares in zip(self.model.streams, self.counts.streams, evidence.reference, strict=True):
             counts.add(stream, features, shares)
 

@@ -1,18 +1,22 @@
 """Joining utterances end to end changes the speed of a pass, and not its sums."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
+from hmmtk.features.linear import Projection
 from hmmtk.graphs.batch import side_by_side
 from hmmtk.graphs.graph import make_graph
 from hmmtk.kernels.trellis import ALL_LINKS
 from hmmtk.models.model import load_model
 from hmmtk.search.trellis import Trellis
+from hmmtk.system.adaptation import AdaptedSpeech, transcript_aligner
 from hmmtk.train.accumulate import accumulate
 from hmmtk.train.criteria import Criterion, EStep
 from hmmtk.train.examples import open_training_set
+from hmmtk.train.extras import Setup, accumulator_makers
 from hmmtk.train.statistics import load_statistics
 
 
@@ -43,6 +47,22 @@ def test_batches_sum_to_the_utterances(training, criterion, hopeless):
     np.testing.assert_allclose(joined.reference.streams[0].sums, apart.reference.streams[0].sums, atol=1e-2)
 
 
+def test_batches_give_the_same_contexts_scatter_and_unadapted_sums(training):
+    model, names, criterion = training.model, training.features.names, Criterion(viterbi=True)
+    projection = Projection(2, 1, np.random.default_rng(0).normal(size=(3, 7)))
+    extras = accumulator_makers(["contexts:left=2,right=2", "lda", "unadapted"], Setup(model, criterion, 1, projection))
+    assert all(make().takes_batches for make in extras)
+    joined, apart = (accumulate(training, names, partial(kind, model, criterion), extras) for kind in (EStep, OneByOne))
+    np.testing.assert_array_equal(joined.extras[0].events, apart.extras[0].events)
+    for read in (
+        lambda e: e[0].moments,
+        lambda e: e[1].sums,
+        lambda e: e[1].scatter,
+        lambda e: e[2].counts.streams[0].sums,
+    ):
+        np.testing.assert_allclose(read(joined.extras), read(apart.extras), rtol=1e-5, atol=1e-2)
+
+
 def test_a_workspace_that_fills_at_a_join_loses_nothing(training):
     names, settings = training.features.names[:4], Criterion().search(reference=True)
     example, totals = training.joined(names), set()
@@ -67,5 +87,18 @@ def test_saved_alignments_give_the_sums_of_viterbi_training(run_tool, tiny_corpu
     best, reused = sums("--viterbi"), sums("--reuse-alignments", tmp_path / "all")
     assert reused.objective == pytest.approx(best.objective, rel=1e-7)
     np.testing.assert_allclose(reused.reference.streams[0].sums, best.reference.streams[0].sums, atol=1e-3)
+    fixed = open_training_set(
+        load_model(tiny_sat / "model.npz"),
+        tiny_corpus.feats("train"),
+        tiny_sat / "graphs",
+        tiny_sat / "transforms",
+        tmp_path / "all",
+    )
+    speech, align = (
+        AdaptedSpeech(fixed.model, fixed.features, fixed.transforms),
+        transcript_aligner(replace(fixed, alignments=None)),
+    )
+    for name in fixed.features.names[:3]:
+        np.testing.assert_array_equal(fixed.fixed_distributions(name), speech.alignment(name, align))
     partly = sums("--reuse-alignments", tmp_path / "some")
     assert partly.utterances == best.utterances and best.objective < partly.objective < summed.objective

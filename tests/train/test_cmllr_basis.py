@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import assert_refused, random_model, run_ok, write_wav
 
-from hmmtk.adapt.basis import curvature, estimate_basis, estimate_in_basis, gradient
+from hmmtk.adapt.basis import curvature, estimate_basis, estimate_in_basis, gradient, gradient_at_identity
 from hmmtk.adapt.cmllr import Cmllr, CmllrSettings
 from hmmtk.io.datadir import data_from_audio
 from hmmtk.system.adaptation import AdaptationSettings, features_from_audio
@@ -27,6 +27,19 @@ def test_the_gradient_and_curvature_are_those_of_finite_differences(cmllr):
     assert rise == pytest.approx(2 * (gradient(statistics, point) * step).sum(), rel=1e-4)
     bend = sum(weight * statistics.objective(identity + at * step) for at, weight in ((-1, 1), (0, -2), (1, 1)))
     assert -bend == pytest.approx(statistics.count * step.ravel() @ curvature(statistics) @ step.ravel(), rel=1e-3)
+
+
+def test_the_gradient_at_the_identity_needs_no_scatter(cmllr):
+    rng = np.random.default_rng(3)
+    clip = rng.normal(size=(90, DIMS)).astype(np.float32), rng.integers(0, cmllr.model.distribution_count, 90), None
+    expected = gradient(cmllr.statistics(*clip), np.eye(DIMS, DIMS + 1))
+    np.testing.assert_allclose(gradient_at_identity(*cmllr.terms(*clip)), expected, atol=1e-3)
+
+
+def test_a_sample_of_silence_has_the_weight_of_it_all(cmllr):
+    spoken = int(np.flatnonzero(cmllr.model.unit_of_distribution)[0])
+    frames, _, count = cmllr.terms(np.zeros((1030, DIMS), np.float32), np.repeat([0, spoken], [1000, 30]), None)
+    assert len(frames) == 125 + 30 and count == pytest.approx(0.05 * 1000 + 30)
 
 
 def test_a_few_frames_recover_a_transform_that_is_like_the_training_ones(cmllr):

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmmtk.arrays import Floats, Ints
+from hmmtk.arrays import Floats, Ints, offsets_of
 from hmmtk.errors import InputError
 from hmmtk.features.linear import Projection
 from hmmtk.io.records import fingerprint, require, require_array, require_finite, require_within
+from hmmtk.kernels.mixtures import add_moments
 from hmmtk.models.tree import MAX_CONTEXT
 from hmmtk.search.alignment import align_path
 from hmmtk.train.extras import Setup, UtteranceStatistics
@@ -49,6 +50,8 @@ class ContextStatistics:
 
 
 class ContextAccumulator:
+    takes_batches = True
+
     @dataclass(frozen=True)
     class Settings:
         left: int = 1
@@ -70,16 +73,21 @@ class ContextAccumulator:
 
     def add(self, evidence: UtteranceStatistics) -> None:
         example, projection = evidence.example, self.setup.projection
-        alignment = align_path(evidence.posteriors.path, self.setup.model.topology)
-        frames = (projection.apply(example.features) if projection else example.scores.features).astype(np.float64)
         heard = example.scores.heard
         if not heard.any():
             return
-        frames, phones, outputs = frames[heard], alignment.phone_of_frame[heard], alignment.outputs[heard]
-        starts = np.flatnonzero(np.diff(phones, prepend=-1) | np.diff(outputs, prepend=-1))
-        contexts = alignment.contexts(self.total.left, self.total.right)[phones[starts]]
-        self.events.append(np.column_stack([contexts, outputs[starts]]).astype(np.int32))
-        self.moments.append(np.add.reduceat(np.column_stack([np.ones(len(frames)), frames, frames**2]), starts))
+        alignments = [align_path(path, self.setup.model.topology) for path in evidence.posteriors.path.utterances()]
+        contexts = np.concatenate([each.contexts(self.total.left, self.total.right) for each in alignments])
+        first_phones = offsets_of(np.array([len(each.units) for each in alignments]))
+        phones = np.concatenate([each.phone_of_frame + first_phones[at] for at, each in enumerate(alignments)])[heard]
+        outputs = np.concatenate([each.outputs for each in alignments])[heard]
+        frames = (example.mapped(projection.apply) if projection else example.scores.features)[heard]
+        changes = (np.diff(phones, prepend=-1) | np.diff(outputs, prepend=-1)) != 0
+        runs, starts = np.cumsum(changes, dtype=np.int32) - 1, np.flatnonzero(changes)
+        sums, squares = np.zeros((2, len(starts), frames.shape[1]))
+        add_moments(frames, 0, np.arange(len(frames), dtype=np.int32), runs, np.ones(len(frames)), sums, squares)
+        self.events.append(np.column_stack([contexts[phones[starts]], outputs[starts]]).astype(np.int32))
+        self.moments.append(np.column_stack([np.bincount(runs), sums, squares]))
         self.rows += len(starts)
         if self.rows > max(ROWS_BEFORE_MERGING, len(self.total.events)):
             self.result()
