@@ -1,12 +1,14 @@
 #!/usr/bin/env bash
 # Makes a trained system ready to decode: writes its graph.npz, lm.arpa and decode.yaml, with weights and beams from dev.
 #
-# Usage: tune.sh [--decode-options STRING] SYSTEM_DIR LM DEV_DATA_DIR DEV_FEATS_DIR OUT_DIR
+# Usage: tune.sh [OPTION...] SYSTEM_DIR LM DEV_DATA_DIR DEV_FEATS_DIR OUT_DIR
 #   --decode-options STRING   for decode; beams given here are kept in decode.yaml
+#   --like DIR                the OUT_DIR of a similar system, whose beams are kept and whose weights are the start
 set -euo pipefail
 # shellcheck source=utils/step.sh
 . "$(dirname -- "$0")/../utils/step.sh"
 decode_options=''
+like=''
 # shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 5 "$@"
@@ -14,13 +16,18 @@ system=$1 lm=$2 data=$3 feats=$4 out=$5
 # shellcheck source=steps/lib/decoding.sh
 . "$HMMTK_ROOT/steps/lib/decoding.sh"
 
+[[ -z $like || -f $like/decode.yaml ]] || die "$like has no decode.yaml; name a tuned system's decode_dev"
 read -r -a options <<<"$decode_options" || true
 [[ ! -e $system/decode.yaml ]] || hmmtk own-files remove "$system/decode.yaml"
 put_file "$lm" "$system/lm.arpa"
 run_one "$out/log/graph.log" make-graph --lm "$lm" "$system/model.npz" "$system/lexicon.txt" "$system/graph.npz"
 
-run_one "$out/log/calibrate.log" decode --calibrate "$data/text" --output "$system/decode.yaml" \
-  --threads "$(local_threads)" ${options[@]+"${options[@]}"} "$system" "$feats"
+if [[ -n $like ]]; then
+  put_file "$like/decode.yaml" "$system/decode.yaml"
+else
+  run_one "$out/log/calibrate.log" decode --calibrate "$data/text" --output "$system/decode.yaml" \
+    --threads "$(local_threads)" ${options[@]+"${options[@]}"} "$system" "$feats"
+fi
 
 # Weights given as options were only a start, and must not override those that are now in decode.yaml.
 for ((index = ${#options[@]} - 2; index >= 0; index--)); do

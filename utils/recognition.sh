@@ -22,13 +22,15 @@ make_features() {
   for set in "${@:2}"; do step make_feats.sh --like "$out/$1" "$data/$set" "$out/$set"; done
 }
 
-# tune [--lm ARPA] [--decode-options STRING] FEATS_DIR SYSTEM_DIR: gives a system its graph, and weights from dev.
+# tune [--lm ARPA] [--decode-options STRING] [--like SYSTEM_DIR] FEATS_DIR SYSTEM_DIR: gives a system its graph, and
+# weights from dev. --like saves time by keeping the beams of a similar system.
 tune() {
-  local lm=$lang/lm.arpa decode_options=''
+  local lm=$lang/lm.arpa decode_options='' like=''
   # shellcheck source=/dev/null
   . "$HMMTK_ROOT/utils/parse_options.sh"
   _has_tuned=true
-  step tune.sh --decode-options "$decode_options" "$2" "$lm" "$data/dev" "$1/dev" "$2/decode_dev"
+  step tune.sh --decode-options "$decode_options" ${like:+--like "$like/decode_dev"} \
+    "$2" "$lm" "$data/dev" "$1/dev" "$2/decode_dev"
 }
 
 # evaluate [OPTION...] FEATS_DIR SYSTEM_DIR: the same, and then decodes test.
@@ -42,6 +44,14 @@ evaluate() {
   fi
   stage "$system/decode_test" "$system/decode_dev" "$feats/test" -- \
     decode.sh "$system" "$feats/test" "$system/decode_test"
+}
+
+# vote SYSTEM_DIR... OUT_DIR: makes one system of tuned ones. Its words on dev come from the lattices that tuned them.
+vote() {
+  local out=${!#} system lattices=()
+  for system in "${@:1:$#-1}"; do lattices+=("$system/decode_dev/lattices"); done
+  step combine_systems.sh "$@"
+  stage "$out/decode_dev" "$out" -- combine-lattices --tuned --output "$out/decode_dev/hyp.txt" "${lattices[@]}"
 }
 
 # has_speakers COUNT: whether the training set has so many. Before it exists, it is taken to.

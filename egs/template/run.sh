@@ -70,7 +70,7 @@ if wanted bmmi from lda "lda, trained further by boosted MMI"; then
   step make_lattices.sh --lattice-free "$feats/train" "$exp/lda" "$work/competitors/lda"
   step train_discriminative.sh --criterion bmmi --passes 3 --lattices "$work/competitors/lda" --dev "$feats/dev" \
     "$feats/train" "$exp/lda" "$exp/bmmi"
-  evaluate "$feats" "$exp/bmmi"
+  evaluate --like "$exp/lda" "$feats" "$exp/bmmi"
 fi
 
 # 3.3: VTLN. The system best tries it, unless the speakers are too few for a warp to teach the model about the next.
@@ -116,8 +116,8 @@ if wanted subwords from lda "lda, voting with itself under two language models o
     step combine-systems "$exp/lda" "$exp/lda_$size"
     tune --lm "${lang}_$size/lm.arpa" "$feats" "$exp/lda_$size"
   done
-  step combine_systems.sh "$exp/lda" "$exp/lda_1000" "$exp/lda_300" "$exp/subwords"
-  for set in dev test; do step decode.sh "$exp/subwords" "$feats/$set" "$exp/subwords/decode_$set"; done
+  vote "$exp/lda" "$exp/lda_1000" "$exp/lda_300" "$exp/subwords"
+  step decode.sh "$exp/subwords" "$feats/test" "$exp/subwords/decode_test"
 fi
 
 # Our own combination; see docs/discriminative.md. It starts from sat, so it adapts even where dev has no new speakers.
@@ -132,17 +132,15 @@ if wanted best from sat "three adaptive systems trained by boosted MMI, voting; 
   step train_sat.sh --tree-options '--size 0.7 --no-word-position' --est-options '--size 1.5' \
     "$speech/train" "$exp/$spliced" "$exp/${leader}_coarse"
 
-  ending=_bmmi_mllr voters=()
+  ending='' voters=()
   for name in "$leader" "${leader}_deltas" "${leader}_coarse"; do
-    tune "$speech" "$exp/$name"
+    [[ $name == "$leader" ]] || tune --like "$exp/$leader" "$speech" "$exp/$name"
     step make_lattices.sh --lattice-free "$speech/train" "$exp/$name" "$work/competitors/$name"
     step train_discriminative.sh --passes 3 --lattices "$work/competitors/$name" --dev "$speech/dev" \
       "$speech/train" "$exp/$name" "$exp/${name}_bmmi"
-    tune "$speech" "$exp/${name}_bmmi"
-    if [[ $ending == _bmmi_mllr ]]; then
-      step combine-systems --mllr "$exp/${name}_bmmi" "$exp/${name}_bmmi_mllr"
-      tune "$speech" "$exp/${name}_bmmi_mllr"
-    fi
+    [[ $ending == _bmmi ]] || step combine-systems --mllr "$exp/${name}_bmmi" "$exp/${name}_bmmi_mllr"
+    # The leader is tried with MLLR and without, and its partners follow.
+    for each in ${ending:-_bmmi _bmmi_mllr}; do tune --like "$exp/$name" "$speech" "$exp/$name$each"; done
     if [[ $name == "$leader" ]]; then
       ending=$(best_on_dev --benefit-of-doubt "${name}_bmmi_mllr" "${name}_bmmi")
       ending=${ending#"$name"}
@@ -151,11 +149,14 @@ if wanted best from sat "three adaptive systems trained by boosted MMI, voting; 
   done
 
   # The vote stands unless the leader alone makes fewer errors on dev.
-  step combine_systems.sh "${voters[@]}" "$exp/vote"
-  step decode.sh "$exp/vote" "$speech/dev" "$exp/vote/decode_dev"
-  winner=$(best_on_dev vote "$leader$ending")
-  step combine_systems.sh "$exp/$winner" "$exp/best"
-  for set in dev test; do step decode.sh "$exp/best" "$speech/$set" "$exp/best/decode_$set"; done
+  vote "${voters[@]}" "$exp/vote"
+  if [[ $(best_on_dev vote "$leader$ending") == vote ]]; then
+    vote "${voters[@]}" "$exp/best"
+  else
+    step combine_systems.sh "$exp/$leader$ending" "$exp/best"
+    step decode.sh "$exp/best" "$speech/dev" "$exp/best/decode_dev"
+  fi
+  step decode.sh "$exp/best" "$speech/test" "$exp/best/decode_test"
 fi
 
 # Normandin 1991: discrete, semicont, gender, continuous and their kin, with units that follow from the words.

@@ -71,3 +71,18 @@ def test_tuning_again_keeps_the_users_settings_and_leaves_no_other_backup(system
     tune()
     assert [path.read_text() for path in system.rglob("*.backup*")] == ["lm_weight: 7 # Mine.\n"]
     assert (system / "lm.arpa").read_bytes() == tiny_corpus.lm.read_bytes()
+
+
+def test_a_similar_system_lends_its_beams(system, tiny_corpus, root, tmp_path):
+    def tune(like):
+        inputs = system, tiny_corpus.lm, tiny_corpus.data("dev"), tiny_corpus.feats("dev"), out
+        return subprocess.run(
+            [root / "steps/tune.sh", "--nj", "1", "--like", like, *inputs], capture_output=True, text=True
+        )
+
+    out, like = system / "like_dev", tmp_path / "like"
+    like.mkdir()
+    assert "has no decode.yaml" in tune(like).stderr
+    (like / "decode.yaml").write_text("max_active: 321\n")
+    assert tune(like).returncode == 0 and not (out / "log/calibrate.log").exists()
+    assert SystemFiles(system).search_settings().max_active == 321
