@@ -123,7 +123,7 @@ class UtterancePosteriors:
     path: StatePath  # The reference's best.
     reference: StatePosteriors | None = None  # None if the utterance has nothing to teach.
     competitor: StatePosteriors | None = None
-    likelihood: StatePosteriors | None = None  # The reference's plain posteriors, where `reference` is not.
+    likelihood: StatePosteriors | None = None  # What ML training would count, where `reference` is not that.
     wrong: bool = False
 
 
@@ -318,4 +318,7 @@ class EStep:
             reference, competitor = cancelled(reference, competitor, self.floor)
         if lattice:  # It has no transitions, so those of an attached reference would be all that were counted.
             competitor = replace(competitor, transitions=np.full(1, -1, np.int32), transition_weights=np.zeros(1))
+        if criterion.lm_weight > 1:  # Scaled posteriors are blurred, and smoothing towards them would blur the model.
+            best = path.as_paths()
+            weighed = replace(weighed, likelihood=StatePosteriors.of(best, np.ones(len(best.source))))
         return replace(weighed, reference=reference, competitor=competitor)

@@ -102,6 +102,13 @@ def test_an_unpruned_state_lattice_is_the_whole_graph(problem, name, rules):
         assert problem.dense(getattr(latticed, side)) == pytest.approx(problem.dense(getattr(whole, side)), abs=1e-4)
 
 
+def test_i_smoothing_counts_the_best_path_and_not_the_scaled_posteriors(problem):
+    posteriors = problem.e_step("mmi")(problem.example())
+    emitted = posteriors.path.distribution[posteriors.path.distribution >= 0]
+    np.testing.assert_array_equal(problem.dense(posteriors.likelihood), np.eye(problem.table.shape[1])[emitted])
+    assert problem.dense(posteriors.reference).max(1).min() < 0.7
+
+
 def test_boosted_scores_handicap_the_aligned_unit(problem):
     units, alignment = problem.model.unit_of_distribution, np.arange(FRAMES) % problem.model.distribution_count
     plain = problem.example().scores
@@ -112,7 +119,7 @@ def test_boosted_scores_handicap_the_aligned_unit(problem):
 
 def test_a_narrow_search_keeps_the_competitors_that_boosting_favours(problem):
     """The reference is far ahead, so only the boost brings any other path within the beam."""
-    aligned = problem.e_step("mmi")(problem.example()).likelihood
+    aligned = problem.e_step("mmi")(problem.example()).reference
     example = problem.example(problem.table + 10 * problem.dense(aligned).astype(np.float32))
     narrow, whole = (
         EStep(problem.model, Criterion("mmi", lm_weight=LM_WEIGHT, boost=8, beam=beam), problem.decoding)(example)
