@@ -62,6 +62,13 @@ has_speakers() {
   return 1
 }
 
+# lacks_words PERCENT: whether the language model lacks over this share of dev's words. Before it exists, it does not.
+lacks_words() {
+  local pattern='\[ ([0-9]+) words, ([0-9]+) unknown'
+  [[ -z $_rehearsal && $(hmmtk lm-perplexity --ids "$lang/lm.arpa" "$data/dev/text" 2>/dev/null) =~ $pattern ]] &&
+    ((100 * BASH_REMATCH[2] > $1 * BASH_REMATCH[1]))
+}
+
 # needs_small_vocabulary MOST BLOCK...: leaves out the systems that need these blocks if the lexicon has more words.
 needs_small_vocabulary() {
   local words

@@ -109,13 +109,16 @@ if wanted selection from lda "lda, scoring only the Gaussians that are near the 
   evaluate "$feats" "$exp/selection"
 fi
 
+# with_subwords SIZE FEATS_DIR SYSTEM_DIR: SYSTEM_DIR_SIZE is that system, tuned with a language model of SIZE subwords.
+with_subwords() {
+  step prepare_lang.sh --subwords "$1" "$data" "${lang}_$1"
+  step combine-systems "$3" "$3_$1"
+  tune --lm "${lang}_$1/lm.arpa" "$2" "$3_$1"
+}
+
 # For a test set with many words that the lexicon lacks; see docs/language-models.md.
 if wanted subwords from lda "lda, voting with itself under two language models of subwords, which spell new words"; then
-  for size in 1000 300; do
-    step prepare_lang.sh --subwords "$size" "$data" "${lang}_$size"
-    step combine-systems "$exp/lda" "$exp/lda_$size"
-    tune --lm "${lang}_$size/lm.arpa" "$feats" "$exp/lda_$size"
-  done
+  for size in 1000 300; do with_subwords "$size" "$feats" "$exp/lda"; done
   vote "$exp/lda" "$exp/lda_1000" "$exp/lda_300" "$exp/subwords"
   step decode.sh "$exp/subwords" "$feats/test" "$exp/subwords/decode_test"
 fi
@@ -132,7 +135,7 @@ if wanted best from sat "three adaptive systems trained by boosted MMI, voting; 
   step train_sat.sh --tree-options '--size 0.7 --no-word-position' --est-options '--size 1.5' \
     "$speech/train" "$exp/$spliced" "$exp/${leader}_coarse"
 
-  ending='' voters=()
+  ending='' voters=() ballot=vote
   for name in "$leader" "${leader}_deltas" "${leader}_coarse"; do
     [[ $name == "$leader" ]] || tune --like "$exp/$leader" "$speech" "$exp/$name"
     step make_lattices.sh --lattice-free "$speech/train" "$exp/$name" "$work/competitors/$name"
@@ -150,7 +153,14 @@ if wanted best from sat "three adaptive systems trained by boosted MMI, voting; 
 
   # The vote stands unless the leader alone makes fewer errors on dev.
   vote "${voters[@]}" "$exp/vote"
-  if [[ $(best_on_dev vote "$leader$ending") == vote ]]; then
+  if lacks_words 10; then # Then the partners may do better with subwords.
+    with_subwords 1000 "$speech" "${voters[1]}"
+    with_subwords 300 "$speech" "${voters[2]}"
+    spellers=("${voters[0]}" "${voters[1]}_1000" "${voters[2]}_300")
+    vote "${spellers[@]}" "$exp/vote_subwords"
+    [[ $(best_on_dev vote vote_subwords) == vote ]] || voters=("${spellers[@]}") ballot=vote_subwords
+  fi
+  if [[ $(best_on_dev "$ballot" "$leader$ending") == "$ballot" ]]; then
     vote "${voters[@]}" "$exp/best"
   else
     step combine_systems.sh "$exp/$leader$ending" "$exp/best"

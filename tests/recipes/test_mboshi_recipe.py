@@ -46,6 +46,8 @@ def work(root, tmp_path_factory):
                 audio = write_wav(folder / part / name, speak(words, rng, factor)[0])
                 if part == "train" and index % 4 == 1:  # A wrong word, so that discriminative training has errors.
                     words[1] = {"ma": "ku", "ku": "si"}.get(words[1], "ma")
+                if (part, speaker, index) == ("train", "ann", 0):  # It is held out, and so gives dev unknown words.
+                    words = [word + word[-1] for word in words]
                 audio.with_suffix(".mb.cleaned").write_text(" ".join(words))
     options = "--corpus", folder, "--work", folder / "work", "--nj", "1", "--systems", ",".join(SYSTEMS)
     recipe = with_two_passes(root, tmp_path_factory.mktemp("scripts")) / "egs/mboshi/run.sh"
@@ -72,6 +74,10 @@ def test_sittings_are_adapted_to_and_models_have_the_parts_that_their_steps_add(
     sat, tied, shared = (load_model(work / "exp" / name / "model.npz") for name in ("sat", "tied", "tied_shared"))
     assert sat.is_adaptive and len(sat.cmllr_basis) > 10
     assert shared.distribution_count < tied.distribution_count
+
+
+def test_best_tries_subwords_when_dev_has_unknown_words(work):
+    assert (work / "exp/vote_subwords/chosen").read_text().split()[1].endswith("_1000")
 
 
 def test_the_best_system_alone_gives_the_recipes_words_from_audio(work, tmp_path):
