@@ -96,6 +96,7 @@ def calibrate(
         settings = replace(settings, lm_weight=float(f"{expected:.3g}"))
     once = replace(adaptation, passes=min(adaptation.passes, 1), mllr=False)
     scores = scored_once(searching(settings).adapt(sample, sample.names, once, threads))
+    earlier: tuple[SearchSettings, Found] | None = None
     for remaining in reversed(range(ROUNDS)):
         widest = decode(settings, WORD_LINKS)
         pairs = ((each.lattice, transcripts[name]) for name, each in widest.items())
@@ -104,8 +105,13 @@ def calibrate(
             f"lm_weight {settings.lm_weight:g}: {tuned.untuned_errors} errors in {tuned.words} words; {tuned.errors} "
             f"with lm_weight {tuned.lm_weight:g} and word_penalty {tuned.word_penalty:g}"
         )
+        if earlier and tuned.untuned_errors > errors(earlier[1]).sum():  # Its lattices promised what was not there.
+            settings, widest = earlier
+            tuned = replace(tuned, lm_weight=settings.lm_weight, word_penalty=settings.word_penalty)
+            break
         if not (tuned.is_far and remaining):
             break
+        earlier = settings, widest
         settings = settings.reweighted(tuned.lm_weight, tuned.word_penalty)
 
     wrong = [name for name, count in zip(widest, errors(widest), strict=True) if count]  # Only these can gain.

@@ -10,6 +10,7 @@ from helpers import run_ok
 import hmmtk
 from hmmtk.io.settings import load_settings
 from hmmtk.search.trellis import SearchSettings
+from hmmtk.system import calibration
 from hmmtk.system.decoder import Decoder
 from hmmtk.system.directory import SystemFiles
 
@@ -41,6 +42,17 @@ def test_the_weight_follows_the_scale_of_the_scores(system, tiny_corpus, scale):
 def test_any_start_gives_the_same_settings_and_a_given_beam_is_kept(system, tiny_corpus):
     assert calibrated(system, tiny_corpus, "--lm-weight", 0.1) == calibrated(system, tiny_corpus, "--lm-weight", 900)
     assert calibrated(system, tiny_corpus, "--beam", 9).beam == 9
+
+
+def test_a_far_move_that_adds_errors_is_undone(system, tiny_corpus, monkeypatch):
+    tune, searched = calibration.tune_weights, []
+
+    def misleading(pairs, lm_weight, word_penalty, **options):
+        searched.append(lm_weight)
+        return replace(tune(pairs, lm_weight, word_penalty, **options), lm_weight=300 * lm_weight, is_far=True)
+
+    monkeypatch.setattr(calibration, "tune_weights", misleading)
+    assert calibrated(system, tiny_corpus).lm_weight == searched[0] and len(searched) == 2
 
 
 def test_a_lower_weight_does_not_narrow_the_search(system):
