@@ -68,10 +68,15 @@ class Mllr:
 
     A class with `min_frames` corrects its parent's transform, against a prior of `prior_frames` that it needs no
     correction (Siohan, Myrvoll and Lee 2002). So the adaptation grows smoothly with the speech.
+
+    Like CMLLR's, the transforms are fitted to a model's ML Gaussians, or they would undo its discriminative training.
     """
 
     def __init__(self, model: Model, min_frames: float, prior_frames: float) -> None:
-        self.model, self.stream = model, diagonal_stream(model, "MLLR")
+        self.model, self.moved = model, diagonal_stream(model, "MLLR")
+        alike = np.array_equal(model.canonical.streams[0].first_component, self.moved.first_component)
+        self.fitted = model.canonical if alike and not model.transforms else model
+        self.stream = self.fitted.streams[0]
         self.min_frames, self.prior_frames = max(min_frames, 1e-3), max(prior_frames, 1e-3)
         stream = self.stream
         points = (stream.means - stream.means.mean(0)) / np.sqrt(stream.variances.mean(0))
@@ -85,7 +90,7 @@ class Mllr:
         scores = None
         for features, distributions in zip(observations, alignments, strict=True):
             frames, ordered, _ = cells(np.arange(len(features)), distributions)
-            scores = self.model.scores(features, scores)
+            scores = self.fitted.scores(features, scores)
             shares = scores.component_posteriors(Occupancy(frames, ordered, np.ones(len(frames))), floor=1e-3)
             total.counts[:] += np.bincount(shares.components, shares.weights, len(total.counts))
             add_rows(total.sums, shares.components, features.astype(np.float64), shares.frames, shares.weights)
@@ -116,7 +121,7 @@ class Mllr:
         return [transform for transform in transforms if transform.matrix is not nothing]
 
     def adapted(self, transforms: Sequence[MeanTransform]) -> Model:
-        means = self.stream.means.copy()
+        means = self.moved.means.copy()
         for transform in transforms:
             means[transform.gaussians] += self.regressors[transform.gaussians] @ transform.matrix.T
-        return replace(self.model, streams=(replace(self.stream, means=means),))
+        return replace(self.model, streams=(replace(self.moved, means=means),))

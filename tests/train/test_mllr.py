@@ -43,6 +43,17 @@ def test_a_known_transform_is_recovered(model):
     assert error_left(Mllr(model, 15_000, 1), moved(model.streams[0].means, 2), 20_000) < 0.04
 
 
+def test_what_discriminative_training_added_to_the_means_is_kept(model):
+    (stream,) = model.streams
+    margins = moved(stream.means, 3) - stream.means
+    trained = replace(model, streams=(replace(stream, means=stream.means + margins),), canonical_streams=(stream,))
+    heard = speech(model, moved(stream.means, 2), 5000)
+    plain, kept = (
+        each.adapted(each.solve(each.statistics(*heard))) for each in (Mllr(model, 1000, 1), Mllr(trained, 1000, 1))
+    )
+    np.testing.assert_allclose(kept.streams[0].means - plain.streams[0].means, margins, atol=1e-6)
+
+
 def test_the_tree_recovers_two_transforms_that_one_cannot(model):
     means, mllr = model.streams[0].means, Mllr(model, 1000, 1)
     truth, half = moved(means, 2), mllr.roots[1].children[0].gaussians
