@@ -45,10 +45,8 @@ if [[ -e $out/far ]]; then
   if ((after < before)); then
     rm -r "$out/lattices"
     mv "$out/again"/{lattices,partial.txt} "$out/"
-    tune_lattices "$data" "$out"
-  else
-    tune_lattices "$data" "$out" --near
   fi
+  tune_lattices "$data" "$out" --near
   rm -rf "$out/far" "$out/again"/{lattices,far,decode.yaml,hyp.txt,partial.txt,errors}
 fi
 put_file "$out/decode.yaml" "$system/decode.yaml"

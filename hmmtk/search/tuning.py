@@ -16,7 +16,8 @@ from hmmtk.search.words import spelt
 # Around the weights that made the lattices: multiples of its language weight, and additions to its penalty.
 WEIGHT_FACTORS = 1.15 ** np.arange(-7, 8)
 PENALTY_STEPS = np.array([-2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4])
-IS_FAR = (np.abs(np.log(WEIGHT_FACTORS)) > np.log(1.6))[:, None] | (np.abs(PENALTY_STEPS) > 2)
+# Lattices flatter a higher weight most: they lack the paths that skip words, which a search would then find.
+IS_FAR = ((WEIGHT_FACTORS < 1 / 1.6) | (WEIGHT_FACTORS > 1.2))[:, None] | (np.abs(PENALTY_STEPS) > 2)
 
 Reference = Sequence[int] | Sequence[str]
 

@@ -47,6 +47,12 @@ def test_tuning_finds_the_only_weights_that_make_no_error():
     assert best_words(pairs[0][0], 9.0, 0.0) == [2]
 
 
+def test_a_rise_of_the_weight_is_trusted_less_than_a_fall():
+    higher, lower = ([(two_way_lattice(*leads), [1])] * 40 for leads in ((-12.5, 1), (8, -1)))
+    assert tune_weights(higher, 10.0, 0.0).is_far and tune_weights(higher, 10.0, 0.0, near=True).lm_weight <= 12
+    assert tune_weights(lower, 10.0, 0.0, near=True).errors == 0
+
+
 def test_utterances_without_a_lattice_do_not_change_the_choice():
     pairs = [(two_way_lattice(-11, 1), [1])] * 4
     alone, among_many = (tune_weights(pairs + [(None, [1] * count)], 9.0, 0.0) for count in (0, 5000))
