@@ -46,12 +46,11 @@ evaluate() {
     decode.sh "$system" "$feats/test" "$system/decode_test"
 }
 
-# vote SYSTEM_DIR... OUT_DIR: makes one system of tuned ones. Its words on dev come from the lattices that tuned them.
+# vote FEATS_DIR SYSTEM_DIR... OUT_DIR: makes one system of tuned ones, and decodes dev with it. The lattices that
+# tuned them would be quicker, but they flatter the weights that were chosen on them.
 vote() {
-  local out=${!#} system lattices=()
-  for system in "${@:1:$#-1}"; do lattices+=("$system/decode_dev/lattices"); done
-  step combine_systems.sh "$@"
-  stage "$out/decode_dev" "$out" -- combine-lattices --tuned --output "$out/decode_dev/hyp.txt" "${lattices[@]}"
+  step combine_systems.sh "${@:2}"
+  step decode.sh "${!#}" "$1/dev" "${!#}/decode_dev"
 }
 
 # has_speakers COUNT: whether the training set has so many. Before it exists, it is taken to.

@@ -119,7 +119,7 @@ with_subwords() {
 # For a test set with many words that the lexicon lacks; see docs/language-models.md.
 if wanted subwords from lda "lda, voting with itself under two language models of subwords, which spell new words"; then
   for size in 1000 300; do with_subwords "$size" "$feats" "$exp/lda"; done
-  vote "$exp/lda" "$exp/lda_1000" "$exp/lda_300" "$exp/subwords"
+  vote "$feats" "$exp/lda" "$exp/lda_1000" "$exp/lda_300" "$exp/subwords"
   step decode.sh "$exp/subwords" "$feats/test" "$exp/subwords/decode_test"
 fi
 
@@ -152,20 +152,15 @@ if wanted best from sat "three adaptive systems trained by boosted MMI, voting; 
   done
 
   # The vote stands unless the leader alone makes fewer errors on dev.
-  vote "${voters[@]}" "$exp/vote"
+  vote "$speech" "${voters[@]}" "$exp/vote"
   if lacks_words 10; then # Then the partners may do better with subwords.
     with_subwords 1000 "$speech" "${voters[1]}"
     with_subwords 300 "$speech" "${voters[2]}"
-    spellers=("${voters[0]}" "${voters[1]}_1000" "${voters[2]}_300")
-    vote "${spellers[@]}" "$exp/vote_subwords"
-    [[ $(best_on_dev vote vote_subwords) == vote ]] || voters=("${spellers[@]}") ballot=vote_subwords
+    vote "$speech" "${voters[0]}" "${voters[1]}_1000" "${voters[2]}_300" "$exp/vote_subwords"
+    ballot=$(best_on_dev vote vote_subwords)
   fi
-  if [[ $(best_on_dev "$ballot" "$leader$ending") == "$ballot" ]]; then
-    vote "${voters[@]}" "$exp/best"
-  else
-    step combine_systems.sh "$exp/$leader$ending" "$exp/best"
-    step decode.sh "$exp/best" "$speech/dev" "$exp/best/decode_dev"
-  fi
+  winner=$(best_on_dev "$ballot" "$leader$ending")
+  vote "$speech" "$exp/$winner" "$exp/best"
   step decode.sh "$exp/best" "$speech/test" "$exp/best/decode_test"
 fi
 

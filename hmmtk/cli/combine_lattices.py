@@ -10,11 +10,9 @@ import numpy as np
 from hmmtk import log
 from hmmtk.cli.common import PATH, tool
 from hmmtk.cli.options.lattice import ctm_option, data_option, output_option, put_lines, write_word_times
-from hmmtk.io.settings import load_settings
 from hmmtk.lattice.files import LatticeFile
 from hmmtk.lattice.mbr import minimum_risk_words
 from hmmtk.models.topology import SILENCE
-from hmmtk.search.trellis import SearchSettings
 from hmmtk.search.words import intervals
 
 
@@ -22,19 +20,14 @@ from hmmtk.search.words import intervals
 @output_option
 @ctm_option
 @data_option
-@click.option(
-    "--tuned", is_flag=True, help="Use the weights in the decode.yaml beside each of LATTICES, as tune.sh leaves it."
-)
 @click.argument("lattices", type=PATH, nargs=-1, required=True)
-def command(output: Path | None, ctm: Path | None, data: Path | None, tuned: bool, lattices: tuple[Path, ...]) -> None:
+def command(output: Path | None, ctm: Path | None, data: Path | None, lattices: tuple[Path, ...]) -> None:
     """Print the words with the fewest expected errors over several systems' lattices of the same speech.
 
     Each of LATTICES is one system's file or directory. The systems may differ in everything. Each has an equal say,
     under the weights that made its lattices.
     """
     tables = [LatticeFile(path) for path in lattices]
-    for table in tables if tuned else ():
-        table.settings = load_settings(SearchSettings, table.path.parent / "decode.yaml")
     shift = min(table.described.frame_shift for table in tables)
     names, timed = sorted(set().union(*tables)), {}
 

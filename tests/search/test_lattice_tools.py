@@ -154,10 +154,6 @@ def test_the_tools_agree_with_each_other(tiny_corpus, lattices, tmp_path):
     assert tiny_corpus.word_errors(run_ok("find-oracle", path, tiny_corpus.data("test") / "text").stdout) == 0
     least_risk = run_ok("decode-lattices", "--mbr", "--ctm", tmp_path / "ctm", path).stdout
     assert run_ok("combine-lattices", path, path).stdout == least_risk
-    (tmp_path / "copy.npz").write_bytes(path.read_bytes())
-    (tmp_path / "decode.yaml").write_text("lm_weight: 500\nword_penalty: -20\n")
-    wordy = run_ok("decode-lattices", "--mbr", "--lm-weight", 500, "--word-penalty", -20, path).stdout
-    assert run_ok("combine-lattices", "--tuned", tmp_path / "copy.npz").stdout == wordy != least_risk
     timed = read_ctm(tmp_path / "ctm")
     assert [" ".join([name, *(word.label for word in timed[name])]) for name in timed] == least_risk.splitlines()
     assert all(0 < word.confidence <= 1 for words in timed.values() for word in words)

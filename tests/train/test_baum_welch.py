@@ -214,7 +214,8 @@ def test_shards_sum_to_the_whole(tiny_corpus, tiny_mono, tmp_path, jobs, threads
     run_ok("sum-stats", tmp_path / "parts", tmp_path / "sum.npz")
     whole, summed = (load_statistics([tmp_path / name]) for name in ("whole.npz", "sum.npz"))
     assert whole.utterances == 40
-    np.testing.assert_allclose(numbers(replace(summed, extras=())), numbers(replace(whole, extras=())), 1e-9, 1e-9)
+    # Shards batch the utterances differently, and so round differently.
+    np.testing.assert_allclose(numbers(replace(summed, extras=())), numbers(replace(whole, extras=())), 1e-6, 1e-6)
     np.testing.assert_allclose(numbers(summed.extras), numbers(whole.extras), rtol=1e-4, atol=0.05)
 
 
