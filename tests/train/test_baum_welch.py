@@ -17,6 +17,7 @@ from hmmtk.train.accumulate import accumulate
 from hmmtk.train.criteria import Criterion, EStep
 from hmmtk.train.examples import TrainingSet
 from hmmtk.train.ml import MlSettings, reestimated
+from hmmtk.train.mllt import MlltStatistics
 from hmmtk.train.statistics import Counts, load_statistics
 from hmmtk.train.update import diagonals, outer
 
@@ -216,7 +217,12 @@ def test_shards_sum_to_the_whole(tiny_corpus, tiny_mono, tmp_path, jobs, threads
     assert whole.utterances == 40
     # Shards batch the utterances differently, and so round differently.
     np.testing.assert_allclose(numbers(replace(summed, extras=())), numbers(replace(whole, extras=())), 1e-6, 1e-6)
-    np.testing.assert_allclose(numbers(summed.extras), numbers(whole.extras), rtol=1e-4, atol=0.05)
+    for ours, theirs in zip(summed.extras, whole.extras, strict=True):
+        if isinstance(ours, MlltStatistics):  # A sample, which each batch draws for itself.
+            assert ours.count == pytest.approx(theirs.count, rel=0.01)
+            assert np.linalg.norm(ours.gram - theirs.gram) < 0.05 * np.linalg.norm(theirs.gram)
+        else:
+            np.testing.assert_allclose(numbers(ours), numbers(theirs), rtol=1e-4, atol=0.05)
 
 
 @pytest.mark.parametrize("kind", ["discrete", "semicontinuous"])
