@@ -110,6 +110,12 @@ class Activity:
         loud = np.sort(self.level[self.speech])
         return self.speech & (self.level > loud[int(0.95 * len(loud))] - CORE_RANGE_DB)
 
+    @property
+    def stray(self) -> Bools:
+        """The peaks that are faint throughout and stand apart from speech: mostly clicks, breaths and rustling."""
+        peak = np.cumsum(np.diff(self.speech, prepend=False) & self.speech)
+        return self.speech & (np.bincount(peak, widened(self.core, 10) & self.speech)[peak] == 0)
+
 
 @lru_cache(maxsize=16)
 def _detector(front_end: FrontEnd) -> Detector:

@@ -47,23 +47,27 @@ def codebook_streams(codebooks: Codebooks, distributions: int, top_k: int | None
     return tuple(streams)
 
 
-def sample_by_activity(features: FeatureSet) -> tuple[Floats, Bools]:
-    """Frames from all over the corpus, none from within a pause, and which of them are speech."""
-    frames, speech = [np.zeros((0, features.front_end.dims))], [np.zeros(0, bool)]
+def sample_by_activity(features: FeatureSet) -> tuple[Floats, Bools, Bools]:
+    """Frames from all over the corpus, none from within a pause; which are speech; and which are stray noises."""
+    frames, speech, stray = [np.zeros((0, features.front_end.dims))], [np.zeros(0, bool)], [np.zeros(0, bool)]
     for name in features.names[:: len(features) // SAMPLE_UTTERANCES + 1]:
         own = features[name]
         found = activity(own, features.front_end)
         kept = evenly_spaced_rows(np.flatnonzero(~found.pauses), SAMPLE_FRAMES // min(len(features), 100))
         frames.append(own[kept])
         speech.append(found.speech[kept])
-    return np.concatenate(frames), np.concatenate(speech)
+        stray.append(found.stray[kept])
+    return np.concatenate(frames), np.concatenate(speech), np.concatenate(stray)
 
 
-def first_gaussians(frames: Floats, silent: Bools, front_end: FrontEnd, speech: Bools | None = None) -> Stream:
+def first_gaussians(
+    frames: Floats, silent: Bools, front_end: FrontEnd, speech: Bools | None = None, noises: Floats | None = None
+) -> Stream:
     """Speech starts from the frames that have it, and silence from the rest: a Gaussian for each kind of background.
 
     If they started alike, the first and last states of words would learn the pauses beside them. Where there is no
-    telling, or the clips have no background, the quietest frames stand in for it.
+    telling, or the clips have no background, the quietest frames stand in for it. Silence has more Gaussians for the
+    frames of stray `noises`; or else a click before the speech draws the first phone to it, which learns it for good.
     """
     quiet = loud = frames
     backgrounds = 1
@@ -76,6 +80,9 @@ def first_gaussians(frames: Floats, silent: Bools, front_end: FrontEnd, speech: 
     means, variances = quiet.mean(0)[None], quiet.var(0)[None]
     if backgrounds > 1:
         means, variances = train_codebook(quiet, backgrounds)
+    if noises is not None and (kinds := min(len(noises) // 100, BACKGROUNDS)):
+        means, variances = map(np.vstack, zip((means, variances), train_codebook(noises, kinds), strict=True))
+        backgrounds = len(means)
     sizes = np.where(silent, backgrounds, 1)
     owner, place = expand_ranges(np.where(silent, 0, backgrounds), sizes)
     means, variances = np.vstack([means, loud.mean(0)])[place], np.vstack([variances, loud.var(0)])[place]
@@ -95,7 +102,7 @@ def flat_start(
     """unknown_speech: whether to add a unit for the words that the lexicon lacks."""
     units = unit_sizes(lexicon, spec.whole_words) | ({UNKNOWN_SPEECH: 1} if unknown_speech else {})
     topology, transitions = build_topology(spec, units)
-    count, (frames, speech) = topology.output_count, sample_by_activity(features)
+    count, (frames, speech, stray) = topology.output_count, sample_by_activity(features)
     # Steady sounds, such as tones, may be all that there is to tell apart.
     detects = shows_levels(features.front_end) and speech.any()
     if kind != "continuous":
@@ -103,13 +110,13 @@ def flat_start(
             raise InputError(f"{features.path}: a {kind} model needs codebooks of these features; run vq-train on them")
         streams = codebook_streams(codebooks, count, top_k if kind == "semicontinuous" else None)
     else:
+        noises, frames, speech = frames[stray], frames[~stray], speech[~stray]
         if not detects:
             frames = sample_frames(features, SAMPLE_FRAMES).astype(np.float64)
         if len(frames) < 2:
             raise InputError(f"{features.path}: there are no frames to train on; check the audio")
-        streams = (
-            first_gaussians(frames, topology.unit_of_output == 0, features.front_end, speech if detects else None),
-        )
+        silent = topology.unit_of_output == 0
+        streams = (first_gaussians(frames, silent, features.front_end, speech if detects else None, noises),)
     tree = context_free_tree(count, len(topology.units))
     return Model(
         features.front_end,
