@@ -18,6 +18,7 @@ WEIGHT_FACTORS = 1.15 ** np.arange(-7, 8)
 PENALTY_STEPS = np.array([-2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4])
 # Lattices flatter a higher weight most: they lack the paths that skip words, which a search would then find.
 IS_FAR = ((WEIGHT_FACTORS < 1 / 1.6) | (WEIGHT_FACTORS > 1.2))[:, None] | (np.abs(PENALTY_STEPS) > 2)
+FAR_DOUBT = 0.5  # Far weights must remove this many errors more than near ones, times the root of the errors.
 
 Reference = Sequence[int] | Sequence[str]
 
@@ -91,7 +92,9 @@ def tune_weights(
     distance = np.abs(np.log(WEIGHT_FACTORS))[:, None] + np.abs(PENALTY_STEPS) / 2
     steady = smoothed(smoothed(errors))
     cost = steady + (0.1 + 0.1 * np.sqrt(steady.min())) * distance
-    row, column = divmod(int(np.where(IS_FAR & near, np.inf, cost).argmin()), len(penalties))
+    # The best of so many far points is often only the luckiest, and trying it takes another search.
+    cost[IS_FAR] += np.inf if near else FAR_DOUBT * np.sqrt(steady.min() + 1)
+    row, column = divmod(int(cost.argmin()), len(penalties))
     return Tuned(
         float(weights[row]),
         float(penalties[column]),

@@ -53,6 +53,12 @@ def test_a_rise_of_the_weight_is_trusted_less_than_a_fall():
     assert tune_weights(lower, 10.0, 0.0, near=True).errors == 0
 
 
+def test_far_weights_must_remove_more_errors_than_chance_would():
+    always_wrong, right_if_higher = (two_way_lattice(-50, -50), [1]), (two_way_lattice(-14, 1), [1])
+    assert not tune_weights([always_wrong] * 100 + [right_if_higher] * 4, 10.0, 0.0).is_far
+    assert tune_weights([always_wrong] * 100 + [right_if_higher] * 20, 10.0, 0.0).is_far
+
+
 def test_utterances_without_a_lattice_do_not_change_the_choice():
     pairs = [(two_way_lattice(-11, 1), [1])] * 4
     alone, among_many = (tune_weights(pairs + [(None, [1] * count)], 9.0, 0.0) for count in (0, 5000))
