@@ -5,7 +5,9 @@
 start_tool_server() {
   [[ -z ${HMMTK_TOOL_SERVER+set} && $OSTYPE == linux* ]] || return 0
   export HMMTK_TOOL_SERVER=$$-$RANDOM$RANDOM
-  hmmtk tool-server </dev/null >/dev/null 2>&1 &
+  # Has glibc keep freed arrays for the next batch, which otherwise pays for fresh pages.
+  GLIBC_TUNABLES=${GLIBC_TUNABLES-glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=134217728} \
+    hmmtk tool-server </dev/null >/dev/null 2>&1 &
   _tool_server=$!
   disown "$_tool_server" # So that a plain `wait` does not wait for it.
   [[ -n $(trap -p EXIT) ]] || trap _stop_tool_server EXIT

@@ -1,7 +1,7 @@
 """Output probabilities, computed on demand for sixteen frames at a time.
 
 Every output distribution is, in each stream, a weighted sum over one pool of components (Normandin 1991, 2.4).
-The trellis uses only `open_frame` and `frame_score`.
+The trellis uses only `open_frame`, `frame_score` and `is_pause`.
 """
 
 from dataclasses import dataclass, field
@@ -250,6 +250,16 @@ def open_frame(model: Mixtures, scorer: Scorer, frame: int) -> int:
 
 
 @inline
+def is_pause(model: Mixtures, scorer: Scorer, frame: int) -> bool:
+    if frame < 0 or len(model.pause_scores) == 0 or len(scorer.exponents) != len(scorer.features):
+        return False
+    total = 0.0
+    for stream in range(scorer.exponents.shape[1]):
+        total += scorer.exponents[frame, stream]
+    return total == 0
+
+
+@inline
 def frame_score(model: Mixtures, scorer: Scorer, distribution: int, lane: int) -> float:
     if scorer.scored[distribution] != scorer.state[EPOCH]:
         _score_distribution(model, scorer, distribution)
@@ -310,13 +320,14 @@ def split_cells(
         scale, start, kept = weights[cell] / mixture, count, 0.0
         for index in range(size):
             share = scale * model.weights[at + index] * scorer.densities[(slot + index) * LANES + lane]
-            if abs(share) > floor:
-                indices[0, count], indices[1, count], indices[2, count] = cell, first + index, at + index
-                shares[count] = share
-                kept += share
-                count += 1
-        for index in range(start, count):
-            shares[index] *= weights[cell] / kept
+            indices[1, count], shares[count] = index, share
+            count += abs(share) > floor  # With no branch, which would be hard to predict.
+        for share_at in range(start, count):
+            kept += shares[share_at]
+        for share_at in range(start, count):
+            index = indices[1, share_at]
+            indices[0, share_at], indices[1, share_at], indices[2, share_at] = cell, first + index, at + index
+            shares[share_at] *= weights[cell] / kept
     return count
 
 

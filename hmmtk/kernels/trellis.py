@@ -3,14 +3,17 @@
 A token is a node of the graph at a frame, with a language-model history. It points to its best predecessor, which
 gives Viterbi decoding. Links, when they are recorded, are the other ways into it: those that end words give a
 lattice, and all of them give forward-backward. Links are recorded in topological order.
+
+Whether a path is pruned, new or the best so far is close to a coin toss, and a wrong guess costs the processor more
+than the rest of the work. So the loops over emitting arcs write first, and then count the result only if it is kept.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hmmtk.kernels.jit.runtime import F32, F64, I32, I64, inline, kernel
-from hmmtk.kernels.mixtures import Mixtures, Scorer, frame_score, open_frame
+from hmmtk.kernels.mixtures import Mixtures, Scorer, frame_score, is_pause, open_frame
 from hmmtk.kernels.topology import IndexedGraph
 
 NO_LINKS, WORD_LINKS, ALL_LINKS = 0, 1, 2
@@ -18,6 +21,10 @@ TOKENS, LINKS, ACTIVE, FRAME, SHALLOWEST, DEEPEST = 0, 1, 2, 3, 4, 5  # Elements
 BINS = 256
 BEAM_SLACK = 0.5  # How far past the beam that the cap on tokens implies the next frame's tokens are still made.
 MAX_BACKOFFS = 64
+# Speech costs little in a detected pause, so every word would stay in the beam there. From this many frames into one,
+# speech keeps only this share of the beam against silence.
+SETTLED_PAUSE, SPEECH_IN_PAUSE = 12, 0.15
+SCATTER = 0x9E3779B1  # Odd, so that a node's histories fall in different buckets.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +46,20 @@ class Workspace:
     previous: I32
     arc: I32
     score: F64
-    priority: F32  # Score plus look-ahead.
-    sibling: I32  # The next token of the same node and frame.
+    priority: F32  # Score plus look-ahead, less the frame's best once the search has left that frame.
+    sibling: I32  # The next token of the same bucket and frame.
     queued: I32  # The next token of the same null depth and frame.
     link_source: I32  # (room for links,), as are the next four
     link_destination: I32
     link_arc: I32
     link_score: F64
     link_language: F32
-    newest: I32  # (nodes,) the head of each node's siblings; -1 between frames
+    newest: I32  # (buckets,) a power of 2; the head of each one's siblings; -1 between frames
     queue: I32  # (nodes,) the head of each depth's queue; -1 between frames
-    histogram: I32
+    histogram: I32  # (BINS + 1,)
     counts: I64  # Tokens from counts[ACTIVE] on belong to the last frame.
+    # (nodes,) the best score of each node's tokens; -inf between frames
+    node_best: F64 = field(default_factory=lambda: np.zeros(0))
 
 
 @inline
@@ -83,32 +92,61 @@ def follow_word(language: IndexedGraph, history: int, word: int) -> tuple[float,
 
 
 @inline
+def _either(condition: bool, if_true: int, otherwise: int) -> int:
+    """A choice without a branch."""
+    return otherwise ^ (-int(condition) & (if_true ^ otherwise))
+
+
+@inline
+def _bucket(work: Workspace, node: int, history: int) -> int:
+    return _index((node + history * SCATTER) & (len(work.newest) - 1))
+
+
+@inline
 def _offer(
+    rules: Rules, work: Workspace, count: int, source: int, arc: int, node: int, history: int, score: float
+) -> tuple[int, int]:
+    """Let a path into this frame's token for a node and history. count: of tokens; two more places must be free.
+
+    Returns the token, or -1 if the path is dropped, and the new count.
+    """
+    bucket, rival = _bucket(work, node, history), work.node_best[node]
+    head = int(work.newest[bucket])
+    work.node[count], work.history[count], work.sibling[count], work.score[count] = node, history, head, -np.inf
+    token = _index(_either(head < 0, count, head))
+    while (work.node[token] ^ node) | (work.history[token] ^ history):
+        token = _index(_either(work.sibling[token] < 0, count, work.sibling[token]))
+    is_new = token == count
+    is_dropped = is_new & (score < rival - rules.history_beam)
+    is_made = is_new ^ is_dropped
+    work.newest[bucket], work.node_best[node] = _either(is_made, count, head), max(rival, score)
+    place = _index(_either(score > work.score[token], token, count + 1))
+    work.score[place], work.previous[place], work.arc[place] = score, source, arc
+    return token | -int(is_dropped), count + is_made
+
+
+@inline
+def _queue(graph: IndexedGraph, work: Workspace, token: int) -> None:
+    """Have a new token's null arcs followed, if it has any."""
+    node = _index(work.node[token])
+    if graph.first_null[node] < graph.first_arc[node + 1]:
+        depth = _index(graph.null_depth[node])
+        work.queued[token] = work.queue[depth]
+        work.queue[depth] = token
+        work.counts[SHALLOWEST] = min(work.counts[SHALLOWEST], depth)
+        work.counts[DEEPEST] = max(work.counts[DEEPEST], depth)
+
+
+@inline
+def _enter(
     graph: IndexedGraph, rules: Rules, work: Workspace, source: int, arc: int, node: int, history: int, score: float
 ) -> int:
-    """Let a path into this frame's token for a node and history. Returns the token, or -1 if the path is dropped."""
-    token, rival = int(work.newest[node]), -np.inf
-    while token >= 0 and work.history[token] != history:
-        rival = max(rival, work.score[token])
-        token = int(work.sibling[token])
-    if token < 0:
-        if score < rival - rules.history_beam:
-            return -1
-        token = _index(work.counts[TOKENS])
-        work.counts[TOKENS] = token + 1
-        work.node[token], work.history[token], work.frame[token] = node, history, work.counts[FRAME]
-        work.sibling[token] = work.newest[node]
-        work.newest[node] = token
-        if graph.first_null[node] < graph.first_arc[node + 1]:
-            depth = _index(graph.null_depth[node])
-            work.queued[token] = work.queue[depth]
-            work.queue[depth] = token
-            work.counts[SHALLOWEST] = min(work.counts[SHALLOWEST], depth)
-            work.counts[DEEPEST] = max(work.counts[DEEPEST], depth)
-    elif score <= work.score[token]:
-        return token
-    work.score[token], work.previous[token], work.arc[token] = score, source, arc
-    work.priority[token] = score + graph.lookahead[node] - work.score[_index(work.counts[ACTIVE])]
+    """Offer a path that emits nothing. Returns its token, or -1."""
+    before = _index(work.counts[TOKENS])
+    token, count = _offer(rules, work, before, source, arc, node, history, score)
+    if count > before:
+        work.counts[TOKENS] = count
+        _queue(graph, work, before)
     return token
 
 
@@ -122,14 +160,14 @@ def _link(work: Workspace, source: int, destination: int, arc: int, score: float
 
 @inline
 def _has_room(work: Workspace, arcs: int) -> bool:
-    return work.counts[TOKENS] + arcs < len(work.node) and work.counts[LINKS] + arcs < len(work.link_arc)
+    return work.counts[TOKENS] + arcs + 1 < len(work.node) and work.counts[LINKS] + arcs < len(work.link_arc)
 
 
 def _follow_null_arcs(
-    graph: IndexedGraph, language: IndexedGraph, rules: Rules, work: Workspace, cutoff: float, room: bool
+    graph: IndexedGraph, language: IndexedGraph, rules: Rules, work: Workspace, cutoff: float
 ) -> bool:
     """Extend the new frame's tokens, shallowest first. Empties the queues even when the room runs out."""
-    depth = work.counts[SHALLOWEST]
+    depth, room = work.counts[SHALLOWEST], True
     while depth <= work.counts[DEEPEST]:
         token = work.queue[depth]
         work.queue[depth] = -1
@@ -153,7 +191,7 @@ def _follow_null_arcs(
                             step += language_score
                     target = _index(graph.destination[arc])
                     if score + step + graph.lookahead[target] > cutoff:
-                        reached = _offer(graph, rules, work, token, arc, target, history, score + step)
+                        reached = _enter(graph, rules, work, token, arc, target, history, score + step)
                         if reached >= 0 and (rules.links == ALL_LINKS or (rules.links == WORD_LINKS and word >= 0)):
                             _link(work, token, reached, arc, step, language_score)
             token = work.queued[token]
@@ -162,23 +200,21 @@ def _follow_null_arcs(
     return room
 
 
-def _close_frame(rules: Rules, work: Workspace, first: int) -> None:
-    """Forget which nodes have tokens, and give up histories that are far behind another at their node."""
-    for token in range(first, work.counts[TOKENS]):
-        node = _index(work.node[_index(token)])
-        head, work.newest[node] = work.newest[node], -1
-        if head >= 0 and work.sibling[head] >= 0:
-            best, other = -np.inf, head
-            while other >= 0:
-                best = max(best, work.score[other])
-                other = work.sibling[other]
-            while head >= 0:
-                if work.score[head] < best - rules.history_beam:
-                    work.priority[head] = -np.inf
-                head = work.sibling[head]
+def _close_frame(graph: IndexedGraph, rules: Rules, work: Workspace, first: int) -> None:
+    """Rank the new tokens, giving up histories that are far behind another at their node, and empty the buckets."""
+    origin, frame, end = work.score[_index(work.counts[ACTIVE])], work.counts[FRAME], work.counts[TOKENS]
+    for each in range(first, end):
+        token = _index(each)
+        node, score = _index(work.node[token]), work.score[token]
+        is_behind = score < work.node_best[node] - rules.history_beam
+        work.priority[token], work.frame[token] = score + graph.lookahead[node] - origin, frame
+        work.priority[_index(_either(is_behind, token, end))] = -np.inf
+    for each in range(first, end):
+        node = _index(work.node[_index(each)])
+        work.newest[_bucket(work, node, work.history[_index(each)])], work.node_best[node] = -1, -np.inf
 
 
-def _narrowed_beam(rules: Rules, work: Workspace, best: float) -> float:
+def _narrowed_beam(rules: Rules, work: Workspace) -> float:
     """The beam, or a narrower one that about max_active tokens are in."""
     first, end = _index(work.counts[ACTIVE]), work.counts[TOKENS]
     if end - first <= rules.max_active:
@@ -188,14 +224,13 @@ def _narrowed_beam(rules: Rules, work: Workspace, best: float) -> float:
         span = 1e-3
         for token in range(first, end):
             if work.priority[token] > -np.inf:
-                span = max(span, min(rules.beam, 1.001 * (best - work.priority[token])))
-    for index in range(BINS):
+                span = max(span, min(rules.beam, -1.001 * work.priority[token]))
+    for index in range(BINS + 1):
         work.histogram[index] = 0
     per_score = BINS / span
     for token in range(first, end):
-        place = (best - work.priority[_index(token)]) * per_score
-        if place < BINS:
-            work.histogram[max(int(place), 0)] += 1
+        place = -work.priority[_index(token)] * per_score
+        work.histogram[_index(int(min(max(place, 0.0), BINS)))] += 1
     kept = 0
     for index in range(BINS):
         kept += work.histogram[index]
@@ -209,10 +244,92 @@ def begin(graph: IndexedGraph, language: IndexedGraph, rules: Rules, work: Works
     """Make the tokens that precede the first frame. Returns 0 if the workspace is too small."""
     work.counts[TOKENS], work.counts[LINKS], work.counts[ACTIVE], work.counts[FRAME] = 0, 0, 0, 0
     work.counts[SHALLOWEST], work.counts[DEEPEST] = len(work.queue), -1
-    _offer(graph, rules, work, -1, -1, 0, 0, 0.0)
-    room = _follow_null_arcs(graph, language, rules, work, -np.inf, True)
-    _close_frame(rules, work, 0)
+    _enter(graph, rules, work, -1, -1, 0, 0, 0.0)
+    room = _follow_null_arcs(graph, language, rules, work, -np.inf)
+    _close_frame(graph, rules, work, 0)
     return int(room)
+
+
+@inline
+def _list_arcs_of(graph: IndexedGraph, work: Workspace, token: int, bar: float, at: int) -> int:
+    """Write, as links from `at` on, a token's emitting arcs that look-ahead leaves in the beam. Returns their end."""
+    node = _index(work.node[token])
+    first, end = _index(graph.first_arc[node]), graph.first_null[node]
+    if at + end - first + 2 >= len(work.link_arc):
+        return len(work.link_arc)
+    least_ahead = graph.lookahead[node] + bar - work.priority[token]
+    for each in range(first, first + 2):  # Most nodes have two: a loop and a way on.
+        arc = _index(min(each, len(graph.destination) - 1))
+        work.link_source[at], work.link_arc[at] = token, arc
+        at += (each < end) & (graph.lookahead[_index(graph.destination[arc])] >= least_ahead)
+    for each in range(first + 2, end):
+        work.link_source[at], work.link_arc[at] = token, each
+        at += graph.lookahead[_index(graph.destination[_index(each)])] >= least_ahead
+    return at
+
+
+def _list_arcs(graph: IndexedGraph, work: Workspace, leader: int, bar: float) -> int:
+    """The same for all active tokens, after the recorded links. The leader goes first, to tighten the cutoff."""
+    survivors, count = work.queued, _index(work.counts[ACTIVE])
+    for each in range(count, work.counts[TOKENS]):
+        survivors[_index(count)] = each
+        count += (work.priority[_index(each)] >= bar) & (each != leader)
+    at = _list_arcs_of(graph, work, leader, bar, _index(work.counts[LINKS]))
+    for each in range(work.counts[ACTIVE], count):
+        at = _list_arcs_of(graph, work, _index(survivors[_index(each)]), bar, _index(at))
+    return at
+
+
+def _score_arcs(
+    graph: IndexedGraph,
+    rules: Rules,
+    work: Workspace,
+    model: Mixtures,
+    scorer: Scorer,
+    frame: int,
+    beam: float,
+    end: int,
+) -> tuple[int, float]:
+    """Score the listed arcs, and keep those within the beam of the best so far. Returns their end, and the cutoff."""
+    at, cutoff, lane = _index(work.counts[LINKS]), -np.inf, open_frame(model, scorer, frame)
+    is_settled = beam < np.inf and is_pause(model, scorer, frame) and is_pause(model, scorer, frame - SETTLED_PAUSE)
+    for each in range(at, end):
+        token, arc = _index(work.link_source[_index(each)]), _index(work.link_arc[_index(each)])
+        target, distribution = _index(graph.destination[arc]), _index(graph.distribution[arc])
+        step = rules.acoustic_scale * frame_score(model, scorer, distribution, lane)
+        step += graph.weight[arc] + rules.transition_scores[graph.transition[arc]]
+        priority, link = work.score[token] + step + graph.lookahead[target], _index(at)
+        work.link_source[link], work.link_destination[link], work.link_arc[link] = token, target, arc
+        work.link_score[link] = step
+        if is_settled:
+            priority -= (model.pause_scores[distribution] < 0) * (1 - SPEECH_IN_PAUSE) * beam
+        at += priority > cutoff
+        cutoff = max(cutoff, priority - beam)
+    return at, cutoff
+
+
+def _take_arcs(graph: IndexedGraph, rules: Rules, work: Workspace, end: int) -> None:
+    """Make the new frame's tokens from the scored arcs, which stay as links if all links are wanted."""
+    first, at = _index(work.counts[TOKENS]), _index(work.counts[LINKS])
+    count, is_recorded = first, rules.links == ALL_LINKS
+    for each in range(at, end):
+        listed = _index(each)
+        source, arc, step = _index(work.link_source[listed]), work.link_arc[listed], work.link_score[listed]
+        node, history = _index(work.link_destination[listed]), int(work.history[source])
+        reached, count = _offer(rules, work, _index(count), source, arc, node, history, work.score[source] + step)
+        if is_recorded:
+            link = _index(at)
+            work.link_source[link], work.link_destination[link], work.link_arc[link] = source, reached, arc
+            work.link_score[link], work.link_language[link] = step, 0.0
+            at += reached >= 0
+    work.counts[TOKENS], work.counts[LINKS] = count, at
+    waiting, last = work.frame, first  # The new tokens' frames are not written yet.
+    for each in range(first, count):
+        node = _index(work.node[_index(each)])
+        waiting[_index(last)] = each
+        last += graph.first_null[node] < graph.first_arc[node + 1]
+    for each in range(first, last):
+        _queue(graph, work, _index(waiting[_index(each)]))
 
 
 @kernel
@@ -234,38 +351,22 @@ def advance(
             token = _index(each)
             if work.priority[token] > best and graph.first_arc[work.node[token]] < graph.first_null[work.node[token]]:
                 leader, best = token, work.priority[token]
-        work.counts[FRAME] += 1
         if leader < 0:
+            work.counts[FRAME] += 1
             work.counts[ACTIVE] = end
             continue
-        beam = _narrowed_beam(rules, work, best)
-        bar, next_beam, cutoff, room = best - beam, min(rules.beam, beam + BEAM_SLACK), -np.inf, True
-        lane = open_frame(model, scorer, frame)
-        for turn in range(first - 1, end):  # The leader goes first, which tightens the cutoff at once.
-            token = _index(leader if turn < first else turn)
-            if work.priority[token] < bar or turn == leader:
-                continue
-            node, score, history = _index(work.node[token]), work.score[token], work.history[token]
-            first_arc, end_arc = _index(graph.first_arc[node]), graph.first_null[node]
-            least_ahead = graph.lookahead[node] + bar - work.priority[token]
-            if not _has_room(work, end_arc - first_arc):
-                room = False
-                break
-            for each in range(first_arc, end_arc):
-                arc = _index(each)
-                target = _index(graph.destination[arc])
-                if graph.lookahead[target] < least_ahead:  # Out of the beam before it is scored.
-                    continue
-                step = rules.acoustic_scale * frame_score(model, scorer, _index(graph.distribution[arc]), lane)
-                step += graph.weight[arc] + rules.transition_scores[graph.transition[arc]]
-                priority = score + step + graph.lookahead[target]
-                if priority > cutoff:
-                    cutoff = max(cutoff, priority - next_beam)
-                    reached = _offer(graph, rules, work, token, arc, target, history, score + step)
-                    if rules.links == ALL_LINKS and reached >= 0:
-                        _link(work, token, reached, arc, step, 0.0)
-        room = _follow_null_arcs(graph, language, rules, work, cutoff, room)
-        _close_frame(rules, work, end)
+        for each in range(first, end):
+            work.priority[_index(each)] -= best
+        beam = _narrowed_beam(rules, work)
+        listed = _list_arcs(graph, work, leader, -beam)
+        if not _has_room(work, listed - links):
+            return frame
+        next_beam = min(rules.beam, beam + BEAM_SLACK)
+        scored, cutoff = _score_arcs(graph, rules, work, model, scorer, frame, next_beam, listed)
+        work.counts[FRAME] += 1
+        _take_arcs(graph, rules, work, scored)
+        room = _follow_null_arcs(graph, language, rules, work, cutoff)
+        _close_frame(graph, rules, work, end)
         if not room:
             work.counts[TOKENS], work.counts[LINKS] = end, links
             work.counts[FRAME] -= 1
@@ -308,9 +409,9 @@ def resume(graph: IndexedGraph, language: IndexedGraph, rules: Rules, work: Work
     if finish(graph, language, rules, work, False) < 0:
         return -1
     work.counts[ACTIVE] = last
-    _offer(graph, rules, work, int(work.previous[last]), -1, node, 0, work.score[last])
-    room = _follow_null_arcs(graph, language, rules, work, -np.inf, True)
-    _close_frame(rules, work, last)
+    _enter(graph, rules, work, int(work.previous[last]), -1, node, 0, work.score[last])
+    room = _follow_null_arcs(graph, language, rules, work, -np.inf)
+    _close_frame(graph, rules, work, last)
     if not room:
         work.counts[ACTIVE], work.counts[TOKENS], work.counts[LINKS] = active, last, links
     return int(room)

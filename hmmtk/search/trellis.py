@@ -20,6 +20,7 @@ from hmmtk.search.paths import Paths, paths_of
 LANGUAGE_BEAM = 6.0  # The part of a beam that allows for words' probabilities rather than for acoustics.
 FEWEST_ACTIVE = 700
 FIRST_ROOM = 2**16
+FEWEST_BUCKETS = 2**15
 MAX_ROOM = 2**27  # Tokens or links: about 5 GB.
 NO_LANGUAGE = word_sequence([])
 FIELD_TYPES = {field.name: field.type.__metadata__[0] for field in fields(Workspace)}  # type: ignore[union-attr]
@@ -88,14 +89,20 @@ class StatePath:
         return paths_of(nodes[:-1], nodes[1:], score, transition, distribution, np.append(self.frame - 1, 0))
 
 
+def _column(name: str, size: int) -> Ints:
+    """An array of the workspace. Each starts elsewhere in a page, or a token's fields would share one cache set."""
+    spare = np.empty(size + 1024, FIELD_TYPES[name])
+    return spare[(320 * list(FIELD_TYPES).index(name) - spare.ctypes.data) % 4096 // spare.itemsize :][:size]
+
+
 @renamed(settle="partial_traceback")
 class Trellis:
     """A search in progress: start, advance any number of times, finish. Reuse it, from one thread at a time."""
 
     def __init__(self, room: int = FIRST_ROOM) -> None:
-        arrays = {name: np.empty(room, FIELD_TYPES[name]) for name in TOKEN_FIELDS + LINK_FIELDS}
+        arrays = {name: _column(name, max(room, 3)) for name in TOKEN_FIELDS + LINK_FIELDS}
         empty = np.zeros(0, np.int32)
-        bins, counts = np.zeros(trellis.BINS, np.int32), np.zeros(6, np.int64)
+        bins, counts = np.zeros(trellis.BINS + 1, np.int32), np.zeros(6, np.int64)
         self.work = Workspace(**arrays, newest=empty, queue=empty, histogram=bins, counts=counts)
         self.last = -1
 
@@ -110,9 +117,10 @@ class Trellis:
         """transition_scores: as Model.transition_scores. links: which to record; see the kernel."""
         require(not graph.has_null_cycle, "a cycle of null arcs")
         require(graph.sizes_needed[1] < len(transition_scores), "a graph's transitions")
-        if graph.node_count > len(self.work.newest):
-            newest, queue = np.full((2, 2 * graph.node_count), -1, np.int32)
-            self.work = replace(self.work, newest=newest, queue=queue)
+        if graph.node_count > len(self.work.queue):
+            size = max(1 << graph.node_count.bit_length(), FEWEST_BUCKETS)
+            newest, queue = np.full((2, size), -1, np.int32)
+            self.work = replace(self.work, newest=newest, queue=queue, node_best=np.full(size, -np.inf))
         scale = 1 / settings.lm_weight
         pruning = settings.beam, min(settings.max_active, 2**31), settings.history_beam
         rules = Rules(transition_scores * scale, scale, settings.word_penalty, *pruning, links)
@@ -124,7 +132,7 @@ class Trellis:
     def _grow(self, names: list[str]) -> None:
         if len(getattr(self.work, names[0])) >= MAX_ROOM:
             raise InputError("the search needs too much memory; narrow the beam, or cut the recording into segments")
-        arrays = {name: np.empty(2 * len(getattr(self.work, name)), FIELD_TYPES[name]) for name in names}
+        arrays = {name: _column(name, 2 * len(getattr(self.work, name))) for name in names}
         for name, array in arrays.items():
             used = self.work.counts[LINKS if name in LINK_FIELDS else TOKENS]
             array[:used] = getattr(self.work, name)[:used]
@@ -190,6 +198,12 @@ class Trellis:
     def best_path(self) -> StatePath:
         """After finish. It begins where the last call of `partial_traceback` ended."""
         return self._path(self._chain(self.last)[1:-1], float(self.work.score[self.last]))
+
+    def beam_needed(self) -> float:
+        """After finish: the furthest that the best path ever was behind the best of its frame."""
+        chain, active = self._chain(self.last)[:-1], self.work.counts[ACTIVE]
+        last_best = self.work.priority[active : self.last].max()
+        return float((last_best * (chain >= active) - self.work.priority[chain]).max())
 
     def partial_traceback(self) -> StatePath:
         """Take off the arcs that every surviving path begins with: partial backtrace (Normandin 1991, 3.4.2)."""

@@ -2,7 +2,7 @@
 
 The first weight follows from the scale of the model's scores, so neither that scale nor a given weight changes what is
 found. The weights are tuned under a beam so wide that only the cap on active paths prunes, and a cap goes by rank. The
-beam comes last: the narrowest that finds the same paths.
+beam follows from how far the best paths of that search ever fell behind.
 """
 
 import math
@@ -27,7 +27,7 @@ from hmmtk.system.decoder import Decoder, Recognition
 SAMPLE_FRAMES, SAMPLE_SPEAKERS = 20_000, 8
 WEIGHT_PER_SPREAD = 0.28
 ROUNDS = 5  # Of decoding and tuning; each can move the weight by a factor of 2.7.
-WIDE_BEAM, BEAM_STEP = 40.0, 1.3
+WIDE_BEAM, LEAST_BEAM, BEAM_MARGIN = 40.0, 12.0, 1.2
 SEARCH_ERRORS = 0.03  # The share of the utterances whose best path the beam may lose.
 CAP_DOUBLINGS = 2
 MOST_KEPT_SCORES = 2**26  # 270 MB.
@@ -65,6 +65,11 @@ def scored_once(speech: AdaptedSpeech) -> Callable[[str], FrameScores]:
     if speech.features.total_frames * speech.model.distribution_count > MOST_KEPT_SCORES:
         return speech.scores
     return cache(lambda name: FrameScores.of_table(speech.scores(name).table()))
+
+
+def beam_for(needed: Sequence[float]) -> float:
+    """needed: the narrowest beam that would have kept each utterance's best path."""
+    return round(float(np.clip(BEAM_MARGIN * np.quantile(needed, 1 - SEARCH_ERRORS), LEAST_BEAM, WIDE_BEAM)), 1)
 
 
 def calibrate(
@@ -114,27 +119,15 @@ def calibrate(
         earlier = settings, widest
         settings = settings.reweighted(tuned.lm_weight, tuned.word_penalty)
 
+    beam = given.beam if "beam" in fixed else beam_for([each.beam_needed for each in widest.values()])
+    log.info(f"beam {beam:g}")
     wrong = [name for name, count in zip(widest, errors(widest), strict=True) if count]  # Only these can gain.
     for _ in range(CAP_DOUBLINGS if "max_active" not in fixed and wrong else 0):
-        doubled = replace(settings, max_active=2 * settings.max_active)
+        doubled = replace(settings, beam=beam, max_active=2 * settings.max_active)
         gains = errors(widest) - errors(wider := widest | decode(doubled, names=wrong))
         log.info(f"max_active {doubled.max_active}: {gains.sum()} fewer errors")
         if gains.sum() <= np.sqrt(gains @ gains):  # No more than chance.
             break
         settings, widest = doubled, wider
-    beam = SearchSettings.beam
-    while "beam" not in fixed and beam < settings.beam:
-        lost = sum(
-            _score(narrow) < _score(wide) - 0.1
-            for narrow, wide in zip(decode(replace(settings, beam=beam)).values(), widest.values(), strict=True)
-        )
-        log.info(f"beam {beam:g}: search errors in {lost} of {len(sample)} utterances")
-        if lost <= SEARCH_ERRORS * len(sample):
-            break
-        beam = round(beam * BEAM_STEP, 1)
     settings = replace(settings, beam=beam, mbr=given.mbr).reweighted(tuned.lm_weight, tuned.word_penalty)
     return replace(settings, beam=given.beam) if "beam" in fixed else settings
-
-
-def _score(found: Recognition) -> float:
-    return found.path.total if found.path and found.complete else -math.inf

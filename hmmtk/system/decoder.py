@@ -31,6 +31,7 @@ class Recognition:
     path: StatePath | None = None  # None if there is no path at all.
     lattice: Lattice | None = None
     timed: tuple[TimedWord, ...] = ()
+    beam_needed: float = 0.0  # A narrower beam would have lost the path.
 
 
 class Decoder:
@@ -62,7 +63,8 @@ class Decoder:
         path = trellis.best_path()
         words = spelt(path.words.tolist(), decoding.words)
         lattice = trellis.lattice() if links != NO_LINKS else None
-        return Recognition(name, words, complete, path, lattice, tuple(timed_words(path.word, path.frame)))
+        timed = tuple(timed_words(path.word, path.frame))
+        return Recognition(name, words, complete, path, lattice, timed, trellis.beam_needed())
 
     def first_pass(self, name: str, scores: FrameScores) -> Ints | None:
         beam, active = FIRST_PASS_BEAM * self.settings.beam, max(int(FIRST_PASS_ACTIVE * self.settings.max_active), 1)

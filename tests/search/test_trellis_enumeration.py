@@ -237,6 +237,14 @@ def test_a_pruned_search_returns_a_true_path_with_its_true_score(problems):
     assert outcomes[True] and outcomes[False]
 
 
+def test_histories_and_nodes_that_share_a_bucket_stay_apart(problems, monkeypatch):
+    monkeypatch.setattr("hmmtk.search.trellis.FEWEST_BUCKETS", 1)
+    for problem in problems:
+        trellis = problem.search(ALL_LINKS)
+        assert len(trellis.work.newest) <= 2 * problem.graph.node_count
+        assert trellis.paths().posteriors()[0] == pytest.approx(problem.total, abs=1e-4)
+
+
 def test_ten_minutes_do_not_underflow():
     rng, states = np.random.default_rng(0), 3
     table, chances = rng.normal(-90, 2, (60_000, states)).astype(np.float32), rng.dirichlet(np.ones(states), states)

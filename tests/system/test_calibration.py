@@ -55,6 +55,27 @@ def test_a_far_move_that_adds_errors_is_undone(system, tiny_corpus, monkeypatch)
     assert calibrated(system, tiny_corpus).lm_weight == searched[0] and len(searched) == 2
 
 
+def test_a_path_is_kept_by_the_beam_that_it_needed_and_lost_by_a_narrower_one(system, tiny_corpus):
+    files, features, tried = SystemFiles(system), hmmtk.open_features(tiny_corpus.feats("test")), 0
+    for name in features.names:
+        scores = files.model.score_features(features[name][:-28])  # Cut short, so that the best path falls behind.
+
+        def search(beam, scores=scores):
+            return Decoder(files.model, files.graph, SearchSettings(beam=beam), retries=0).decode("", scores)
+
+        wide = search(1e3)
+        assert search(wide.beam_needed + 3).path.total == pytest.approx(wide.path.total)
+        if wide.beam_needed > 1:
+            narrow, tried = search(wide.beam_needed - 0.5), tried + 1
+            assert not narrow.complete or narrow.path.total < wide.path.total - 1e-3
+    assert tried >= 5
+
+
+def test_the_beam_covers_all_but_the_rare_outlier():
+    assert calibration.beam_for([15.0] * 99 + [35.0]) == 18
+    assert calibration.beam_for([2.0] * 100) == calibration.LEAST_BEAM
+
+
 def test_a_lower_weight_does_not_narrow_the_search(system):
     own, lower = SystemFiles(system).search_settings(), SystemFiles(system).search_settings(lm_weight=1.0)
     assert lower.beam * lower.lm_weight > own.beam * own.lm_weight / 2

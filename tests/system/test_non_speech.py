@@ -8,11 +8,16 @@ from helpers import LEXICON, RATE, Corpus, run_ok, speak, train_mono, write_data
 
 import hmmtk
 from hmmtk.features.cepstra import CepstraStream
+from hmmtk.features.extract import features_of_samples
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.online import OnlineFeatures
-from hmmtk.features.speech import activity_of_cepstra, runs
+from hmmtk.features.speech import activity, activity_of_cepstra, runs
 from hmmtk.io.datadir import read_data_dir
+from hmmtk.kernels.trellis import ACTIVE, TOKENS
+from hmmtk.models.scores import FrameScores
 from hmmtk.models.topology import UNKNOWN_SPEECH
+from hmmtk.search.trellis import SearchSettings, Trellis
+from hmmtk.system.directory import SystemFiles
 
 WORDS = list(LEXICON)
 SAID = [WORDS[index % len(WORDS)] for index in (0, 2, 1, 3, 0, 1)]
@@ -127,6 +132,42 @@ def test_long_backgrounds_teach_the_model_nothing(system, tiny_corpus, tmp_path)
     assert tiny_corpus.word_errors(run_ok("decode", padded, tiny_corpus.data("test")).stdout) <= 1
     first, second = (hmmtk.load_model(each / "model.npz") for each in (system, padded))
     assert np.abs(first.cepstral_mean - second.cepstral_mean).max() < 1
+
+
+def test_the_flat_start_gives_a_click_before_the_speech_to_silence(tiny_corpus, tmp_path):
+    rng, rows = np.random.default_rng(2), {}
+    for name, words in tiny_corpus.transcripts["train"].items():
+        lead = rng.standard_normal(RATE) * np.repeat([1e-4, 8e-4, 1e-4], [RATE // 5, RATE // 10, 7 * RATE // 10])
+        samples = np.concatenate([lead, soundfile.read(tiny_corpus.audio(name))[0]])
+        rows[name] = write_wav(tmp_path / f"{name}.wav", samples), name.split("-")[0], words
+    run_ok("compute-feats", write_data_dir(tmp_path / "data", rows), tmp_path / "feats")
+    run_ok("init-model", tiny_corpus.lexicon, tmp_path / "feats", tmp_path / "model.npz")
+    model, features = hmmtk.load_model(tmp_path / "model.npz"), hmmtk.open_features(tmp_path / "feats")
+    for name in features.names[::8]:
+        stray = activity(features[name], features.front_end).stray
+        assert stray[20:28].all() and not stray[40:].any()
+        scores, silent = model.score_features(features[name]).table()[stray], model.unit_of_distribution == 0
+        assert (scores[:, silent].max(1) > scores[:, ~silent].max(1)).all()
+
+
+def test_deep_in_a_pause_the_search_follows_little_but_silence(system, sentence):
+    files = SystemFiles(system)
+    samples = np.float32(32768 * np.concatenate([sentence[0], room(2), sentence[0]]))
+    scores = files.model.score_features(features_of_samples(samples, RATE, files.model.front_end))
+    middle, settings = len(scores) // 2, SearchSettings(lm_weight=20.0, beam=14.0)
+
+    def searched(own):
+        trellis = Trellis()
+        trellis.start(files.graph.graph, files.model.transition_scores, settings, language=files.graph.language)
+        trellis.advance(own, 0, middle)
+        active = trellis.work.counts[TOKENS] - trellis.work.counts[ACTIVE]
+        trellis.advance(own, middle)
+        assert trellis.finish()
+        return active, trellis.best_path().total
+
+    # A table of the same scores does not say where the pauses are.
+    (few, total), (many, same) = searched(scores), searched(FrameScores.of_table(scores.table()))
+    assert few < many / 2 and total == pytest.approx(same)
 
 
 @pytest.fixture(scope="module")
