@@ -5,6 +5,7 @@
 # Usage: make_lattices.sh [OPTION...] TRAIN_DIR FROM_DIR OUT_DIR
 #   --order N                 of the language model, which is estimated from the transcripts
 #   --lattice-free            write only the graph and its weights, so that each pass of training searches it afresh
+#   --like DIR                with --lattice-free: take the weights of this similar system, so FROM_DIR needs no tuning
 #   --boost X                 handicaps each frame with the right unit by this log-likelihood, to find more errors
 #   --beam X, --lattice-beam X, --max-active N
 #   --decode-options STRING   for decode
@@ -17,6 +18,7 @@ set -euo pipefail
 
 order=1
 lattice_free=false
+like=''
 boost=0
 beam=10
 lattice_beam=8
@@ -28,7 +30,9 @@ data=''
 need_arguments 3 "$@"
 train=$1 from=$2 out=$3
 data=$(data_of "$train" "$data")
-reads_also "$from/decode_dev"
+tuned=${like:-$from}
+$lattice_free || [[ -z $like ]] || usage_error "--like goes with --lattice-free"
+reads_also "$tuned/decode_dev"
 
 declare -a options
 words_of options "$decode_options"
@@ -38,8 +42,8 @@ rm -rf "$out/lattices" "$out/alignments"
 run_one "$out/log/lm.log" lm-train --order "$order" --ids --lexicon "$from/lexicon.txt" "$data/text" "$out/lm.arpa"
 run_one "$out/log/graph.log" make-graph --lm "$out/lm.arpa" "$from/model.npz" "$from/lexicon.txt" "$out/graph.npz"
 if $lattice_free; then
-  [[ -f $from/decode.yaml ]] || die "$from has no decode.yaml; run tune.sh on it first"
-  put_file "$from/decode.yaml" "$out/decode.yaml"
+  [[ -f $tuned/decode.yaml ]] || die "$tuned has no decode.yaml; run tune.sh on it first"
+  put_file "$tuned/decode.yaml" "$out/decode.yaml"
   exit 0
 fi
 run_jobs "$out/log/align" fix-alignments --job "JOB/$nj" ${adapted[@]+"${adapted[@]}"} --lm-weight 10 \

@@ -3,6 +3,7 @@
 #
 # A block is wanted by those below it, so the recipe is first rehearsed in another shell, with no stage run.
 # HMMTK_REHEARSAL is then "blocks", to name them all and enter none, or "stages BLOCK...", to list the stages of these.
+# HMMTK_REPORTED names the systems that were chosen.
 
 _block_names=() _block_needs=() _block_descriptions=() # A block with no description is not a system.
 _chosen=()                                             # The systems to report, each after those that it needs.
@@ -10,10 +11,13 @@ _running=' '                                           # The blocks to run.
 _system='' _counted='' _total_milliseconds=0           # The system under way, the stages timed for it, and their time.
 _asked='' _grew_from=''
 _stage_count=''
-_rehearsal=${HMMTK_REHEARSAL-} _path=$PATH
-unset HMMTK_REHEARSAL
+_rehearsal=${HMMTK_REHEARSAL-} _reported=${HMMTK_REPORTED-} _path=$PATH
+unset HMMTK_REHEARSAL HMMTK_REPORTED
 
-_rehearse() { HMMTK_REHEARSAL=$1 "$BASH" "$_recipe/${0##*/}" ${_arguments[@]+"${_arguments[@]}"} 3>&1 >/dev/null </dev/null; }
+_rehearse() {
+  HMMTK_REHEARSAL=$1 HMMTK_REPORTED=${_chosen[*]-} "$BASH" "$_recipe/${0##*/}" ${_arguments[@]+"${_arguments[@]}"} \
+    3>&1 >/dev/null </dev/null
+}
 
 _find_block() {
   for ((_found = 0; _found < ${#_block_names[@]}; _found++)); do
@@ -128,6 +132,9 @@ wanted() {
 needed() { _enter '' "$@"; }
 
 will_run() { [[ $_running == *" $1 "* ]]; }
+
+# is_reported NAME: whether this system was asked for, or is needed by one that was, and does not run only by also_run.
+is_reported() { [[ " ${_chosen[*]-} $_reported " == *" $1 "* ]]; }
 
 # also_run NAME...: has these later blocks run, though their systems are not reported.
 also_run() { _running+="$* "; }

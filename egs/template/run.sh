@@ -84,12 +84,12 @@ fi
 
 if wanted vtln from tri warps "lda with each speaker's frequencies warped (VTLN)"; then
   step train_lda_mllt.sh "$warped/train" "$exp/warps" "$exp/vtln"
-  evaluate "$warped" "$exp/vtln"
+  ! is_reported vtln || evaluate "$warped" "$exp/vtln"
 fi
 
 if wanted vtln_sat from vtln "sat with VTLN"; then
   step train_sat.sh "$warped/train" "$exp/vtln" "$exp/vtln_sat"
-  evaluate "$warped" "$exp/vtln_sat"
+  if is_reported vtln_sat; then evaluate "$warped" "$exp/vtln_sat"; else tune "$warped" "$exp/vtln_sat"; fi
 fi
 
 # 3.1: the rest of the thesis's baseline. Each differs in one thing from a system above.
@@ -130,24 +130,25 @@ if wanted best from sat "three adaptive systems trained by boosted MMI, voting; 
   if has_speakers 8; then leader=$(best_on_dev --benefit-of-doubt vtln_sat sat); fi
   if [[ $leader == vtln_sat ]]; then speech=$warped deltas=warps spliced=vtln; fi
 
-  # Partners help by making other mistakes, so one has other features and one another tree.
+  step make_lattices.sh --lattice-free "$speech/train" "$exp/$leader" "$work/competitors/$leader"
+  step train_discriminative.sh --passes 3 --lattices "$work/competitors/$leader" --dev "$speech/dev" \
+    "$speech/train" "$exp/$leader" "$exp/${leader}_bmmi"
+  step combine-systems --mllr "$exp/${leader}_bmmi" "$exp/${leader}_bmmi_mllr"
+  for ending in _bmmi _bmmi_mllr; do tune --like "$exp/$leader" "$speech" "$exp/$leader$ending"; done
+  ending=$(best_on_dev --benefit-of-doubt "${leader}_bmmi_mllr" "${leader}_bmmi")
+  ending=${ending#"$leader"} ballot=vote
+  voters=("$exp/$leader$ending")
+
+  # Partners help by making other mistakes, so one has other features and one another tree. They follow the leader.
   step train_sat.sh "$speech/train" "$exp/$deltas" "$exp/${leader}_deltas"
   step train_sat.sh --tree-options '--size 0.7 --no-word-position' --est-options '--size 1.5' \
     "$speech/train" "$exp/$spliced" "$exp/${leader}_coarse"
-
-  ending='' voters=() ballot=vote
-  for name in "$leader" "${leader}_deltas" "${leader}_coarse"; do
-    [[ $name == "$leader" ]] || tune --like "$exp/$leader" "$speech" "$exp/$name"
-    step make_lattices.sh --lattice-free "$speech/train" "$exp/$name" "$work/competitors/$name"
-    step train_discriminative.sh --passes 3 --lattices "$work/competitors/$name" --dev "$speech/dev" \
+  for name in "${leader}_deltas" "${leader}_coarse"; do
+    step make_lattices.sh --lattice-free --like "$exp/$leader" "$speech/train" "$exp/$name" "$work/competitors/$name"
+    step train_discriminative.sh --like "$exp/${leader}_bmmi" --lattices "$work/competitors/$name" \
       "$speech/train" "$exp/$name" "$exp/${name}_bmmi"
     [[ $ending == _bmmi ]] || step combine-systems --mllr "$exp/${name}_bmmi" "$exp/${name}_bmmi_mllr"
-    # The leader is tried with MLLR and without, and its partners follow.
-    for each in ${ending:-_bmmi _bmmi_mllr}; do tune --like "$exp/$name" "$speech" "$exp/$name$each"; done
-    if [[ $name == "$leader" ]]; then
-      ending=$(best_on_dev --benefit-of-doubt "${name}_bmmi_mllr" "${name}_bmmi")
-      ending=${ending#"$name"}
-    fi
+    tune --like "${voters[0]}" "$speech" "$exp/$name$ending"
     voters+=("$exp/$name$ending")
   done
 
@@ -160,7 +161,8 @@ if wanted best from sat "three adaptive systems trained by boosted MMI, voting; 
     ballot=$(best_on_dev vote vote_subwords)
   fi
   winner=$(best_on_dev "$ballot" "$leader$ending")
-  vote "$speech" "$exp/$winner" "$exp/best"
+  step combine_systems.sh "$exp/$winner" "$exp/best"
+  step cp "$exp/$winner/decode_dev/"{hyp,partial}.txt "$exp/best/decode_dev"
   step decode.sh "$exp/best" "$speech/test" "$exp/best/decode_test"
 fi
 

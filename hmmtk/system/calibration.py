@@ -122,11 +122,11 @@ def calibrate(
     beam = given.beam if "beam" in fixed else beam_for([each.beam_needed for each in widest.values()])
     log.info(f"beam {beam:g}")
     wrong = [name for name, count in zip(widest, errors(widest), strict=True) if count]  # Only these can gain.
-    for _ in range(CAP_DOUBLINGS if "max_active" not in fixed and wrong else 0):
+    for doublings in range(1, 1 + (CAP_DOUBLINGS if "max_active" not in fixed and wrong else 0)):
         doubled = replace(settings, beam=beam, max_active=2 * settings.max_active)
         gains = errors(widest) - errors(wider := widest | decode(doubled, names=wrong))
         log.info(f"max_active {doubled.max_active}: {gains.sum()} fewer errors")
-        if gains.sum() <= np.sqrt(gains @ gains):  # No more than chance.
+        if gains.sum() <= doublings * np.sqrt(gains @ gains):  # Chance could do that. The dearer, the surer it must be.
             break
         settings, widest = doubled, wider
     settings = replace(settings, beam=beam, mbr=given.mbr).reweighted(tuned.lm_weight, tuned.word_penalty)

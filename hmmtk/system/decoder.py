@@ -21,6 +21,7 @@ from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, adapt
 RETRIES = 2
 FIRST_PASS_BEAM = 0.8  # Times the beam.
 FIRST_PASS_ACTIVE = 0.5  # Times the cap on active tokens.
+MOST_FIRST_PASS_ACTIVE = 1000  # A transform hardly suffers from a few more errors in the words that it is fitted to.
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ class Decoder:
         return Recognition(name, words, complete, path, lattice, timed, trellis.beam_needed())
 
     def first_pass(self, name: str, scores: FrameScores) -> Ints | None:
-        beam, active = FIRST_PASS_BEAM * self.settings.beam, max(int(FIRST_PASS_ACTIVE * self.settings.max_active), 1)
+        beam = FIRST_PASS_BEAM * self.settings.beam
+        active = min(max(int(FIRST_PASS_ACTIVE * self.settings.max_active), 1), MOST_FIRST_PASS_ACTIVE)
         path = self.decode(name, scores, settings=replace(self.settings, beam=beam, max_active=active)).path
         return None if path is None else path.distribution[path.distribution >= 0]
 

@@ -9,14 +9,17 @@
 more_help "FROM_DIR is a system that tune.sh has tuned. Of it and the passes, the one that is best on dev is kept.
   --dev DIR          the features of dev
   --dev-data DIR     their data directory, if make_feats.sh did not make them
-  --dev-search HOW   decode dev after each pass; rescore FROM_DIR's lattices of it; or auto, by the size of dev"
+  --dev-search HOW   decode dev after each pass; rescore FROM_DIR's lattices of it; or auto, by the size of dev
+  --like DIR         the OUT_DIR of a similar system: make as many passes as were best for it, and need no dev or tuning"
 dev=''
 dev_data=''
 dev_search=auto
+like=''
 
 # inherit_tuned FROM_DIR OUT_DIR: like inherit, with the graph and weights that tune.sh gave that system.
 inherit_tuned() {
   inherit "$1" "$2"
+  [[ -z $like || -f $1/decode.yaml ]] || return 0
   [[ -f $1/graph.npz && -f $1/decode.yaml ]] || die "$1 has no graph.npz and decode.yaml; run tune.sh on it first"
   reads_also "$1/decode_dev"
   cp "$1/graph.npz" "$1/decode.yaml" "$2/"
@@ -81,6 +84,17 @@ search_dev() {
 train_discriminatively() {
   local from=$1 out=$2 last_pass=$3 pass_function=$4 dev_lattices=$1/decode_dev/lattices
   local pass started errors smoothed fewest best
+  if [[ -n $like ]]; then
+    [[ -f $like/best_pass ]] || die "$like has no best_pass; name a system that a discriminative step trained"
+    read -r best <"$like/best_pass"
+    started=$SECONDS
+    for ((pass = 1; pass <= best; pass++)); do
+      "$pass_function" "$pass"
+      show_pass "$out" "$pass" "$best" "$started"
+    done
+    keep_pass "$out" "$best"
+    return
+  fi
   [[ -n $dev ]] || usage_error "give --dev, the features on which the passes are compared"
   dev_data=$(data_of "$dev" "$dev_data" --dev-data)
   case $dev_search in
@@ -104,7 +118,12 @@ train_discriminatively() {
     ((pass == 0)) || show_pass "$out" "$pass" "$last_pass" "$started" "$errors errors on dev"
   done
   mv "$out/best.npz" "$out/model.npz"
-  rm -rf "$out/stats" "$out/graph.npz" "$out/decode.yaml"
-  printf '%s\n' "$best" >"$out/best_pass"
-  ((best > 0)) || note "${out##*/}: no pass helped on dev, so the model is the one that it started from"
+  keep_pass "$out" "$best"
+}
+
+# keep_pass OUT_DIR PASS: records the pass that OUT_DIR/model.npz is from, and removes what only training needed.
+keep_pass() {
+  rm -rf "$1/stats" "$1/graph.npz" "$1/decode.yaml"
+  printf '%s\n' "$2" >"$1/best_pass"
+  (($2 > 0)) || note "${1##*/}: no pass helped on dev, so the model is the one that it started from"
 }
