@@ -22,6 +22,16 @@ make_features() {
   for set in "${@:2}"; do step make_feats.sh --like "$out/$1" "$data/$set" "$out/$set"; done
 }
 
+# at_speeds A,B,... FEATS_DIR: FEATS_DIR/speeds is the training set at these speeds. A model has learnt its own training
+# speech too well to show its faults on it, so discriminative training gains from speech that is a little different.
+at_speeds() {
+  local speeds=$1
+  if [[ -z $_rehearsal ]] && { grep -qs 'kind.*external' "$2/train/frontend.yaml" || grep -qs '^sp[0-9.]*-' "$data/train/text"; }; then
+    speeds=1 # There is no audio, or it has such copies already.
+  fi
+  step make_feats.sh --like "$2/train" --speeds "$speeds" "$data/train" "$2/speeds"
+}
+
 # tune [--lm ARPA] [--decode-options STRING] [--like SYSTEM_DIR] FEATS_DIR SYSTEM_DIR: gives a system its graph, and
 # weights from dev. --like saves time by keeping the beams of a similar system.
 tune() {

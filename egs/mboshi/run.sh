@@ -45,6 +45,7 @@ fi
 afresh=(--passes 2 --lattices "$work/competitors/lda" --dev "$feats/dev")
 if needed competitors from lda; then
   step make_lattices.sh --lattice-free "$feats/train" "$exp/lda" "$work/competitors/lda"
+  at_speeds "$mmi_speeds" "$feats"
 fi
 
 # Eqs. 2.4 to 2.9: the criteria.
@@ -102,12 +103,12 @@ fi
 
 # 5.6.4: first the features and then the model.
 if wanted gdft_bmmi from gdft competitors "gdft, trained further by boosted MMI"; then
-  step train_discriminative.sh "${afresh[@]}" "$feats/train" "$exp/gdft" "$exp/gdft_bmmi"
+  step train_discriminative.sh "${afresh[@]}" "$feats/speeds" "$exp/gdft" "$exp/gdft_bmmi"
   evaluate "$feats" "$exp/gdft_bmmi"
 fi
 
 if wanted fmmi_bmmi from fmmi competitors "fmmi, trained further by boosted MMI"; then
-  step train_discriminative.sh "${afresh[@]}" "$feats/train" "$exp/fmmi" "$exp/fmmi_bmmi"
+  step train_discriminative.sh "${afresh[@]}" "$feats/speeds" "$exp/fmmi" "$exp/fmmi_bmmi"
   evaluate "$feats" "$exp/fmmi_bmmi"
 fi
 
@@ -117,7 +118,7 @@ if wanted gdft_fmmi from gdft lattices "gdft, with an fMMI transform after it"; 
 fi
 
 if wanted gdft_fmmi_sebw from gdft_fmmi competitors "gdft_fmmi, trained further by boosted MMI with statistical EBW"; then
-  step train_discriminative.sh --update sebw "${afresh[@]}" "$feats/train" "$exp/gdft_fmmi" "$exp/gdft_fmmi_sebw"
+  step train_discriminative.sh --update sebw "${afresh[@]}" "$feats/speeds" "$exp/gdft_fmmi" "$exp/gdft_fmmi_sebw"
   evaluate "$feats" "$exp/gdft_fmmi_sebw"
 fi
 

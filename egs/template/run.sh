@@ -13,6 +13,7 @@
 #   --phone-map FILE      lines of 'phone foreign_phone', for the phones which that system lacks or names otherwise
 #   --align               also write TextGrids for all the data in WORK/aligned, by the system that is best on dev
 #   --mmi-passes N        of each discriminative step of Normandin's systems, which are for up to 200 words (default: 4)
+#   --mmi-speeds A,B      bmmi and Normandin's MMI hear the speech at these speeds (default: 0.9,1,1.1); 1 is thrice as quick
 #   --no-small-vocabulary leave those systems out of --systems all
 #   --note FILE           says what the speech is and whose, and is shown with the results
 set -euo pipefail
@@ -20,7 +21,7 @@ set -euo pipefail
 systems=mono,tri,lda,sat
 front_end=mfcc_pitch
 train='' dev='' test='' lexicon='' lm='' bootstrap='' phone_map='' note='' sittings=''
-g2p=false align=false small_vocabulary=true mmi_passes=4
+g2p=false align=false small_vocabulary=true mmi_passes=4 mmi_speeds=0.9,1,1.1
 # shellcheck source=egs/template/path.sh
 . "$(dirname -- "$0")/path.sh"
 # shellcheck source=utils/recipe.sh
@@ -68,8 +69,9 @@ fi
 # Eq. 2.9: boosted MMI, against all that lda might hear in the training set under a unigram model.
 if wanted bmmi from lda "lda, trained further by boosted MMI"; then
   step make_lattices.sh --lattice-free "$feats/train" "$exp/lda" "$work/competitors/lda"
+  at_speeds "$mmi_speeds" "$feats"
   step train_discriminative.sh --criterion bmmi --passes 3 --lattices "$work/competitors/lda" --dev "$feats/dev" \
-    "$feats/train" "$exp/lda" "$exp/bmmi"
+    "$feats/speeds" "$exp/lda" "$exp/bmmi"
   evaluate --like "$exp/lda" "$feats" "$exp/bmmi"
 fi
 

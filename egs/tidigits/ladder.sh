@@ -1,7 +1,7 @@
 # shellcheck shell=bash disable=SC2154
 # The systems for a small vocabulary, which egs/tidigits and egs/template share. The recipe that sources this has a
 # block `units`, which makes the features $streams and the directory $units; see steps/make_units.sh.
-# Its options $segments and $mmi_passes apply here.
+# Its options $segments, $mmi_passes and $mmi_speeds apply here.
 
 need_count --mmi-passes "$mmi_passes"
 round=$((mmi_passes < 2 ? 1 : 2)) # Dev is decoded after each round of so many passes.
@@ -51,8 +51,10 @@ fi
 # loop, and the probabilities are held near smoothed maximum-likelihood ones.
 by_margin=(--lm-weights "$(rounds 5)" --passes "$round" --smoothing 0.15 --anchor --boost 0.6 --hardest 0.3
   --acc-options '--word-penalty 6 --beam 18' --dev "$streams/dev")
-if wanted discrete_mmi from discrete "discrete, smoothed, after boosted MMI on the strings that it is least sure of"; then
-  step train_mmi.sh "${by_margin[@]}" "$streams/train" "$exp/discrete" "$exp/discrete_mmi"
+if needed speeds from units; then at_speeds "${mmi_speeds-1}" "$streams"; fi
+
+if wanted discrete_mmi from discrete speeds "discrete, smoothed, after boosted MMI on the strings that it is least sure of"; then
+  step train_mmi.sh "${by_margin[@]}" "$streams/speeds" "$exp/discrete" "$exp/discrete_mmi"
   evaluate "${search[@]}" "$streams" "$exp/discrete_mmi"
 fi
 
@@ -65,21 +67,21 @@ with_exponents() {
   step train_codebooks.sh --kind "$kind" --exponents "$exp/${name}_first/model.npz" "${with_units[@]}" \
     "$streams/train" "$units/lexicon.txt" "$exp/${name}_ml"
   tune "${search[@]}" "$streams" "$exp/${name}_ml"
-  step train_mmi.sh "${exponents[@]}" "${by_margin[@]}" "$streams/train" "$exp/${name}_ml" "$exp/$name"
+  step train_mmi.sh "${exponents[@]}" "${by_margin[@]}" "$streams/speeds" "$exp/${name}_ml" "$exp/$name"
   evaluate "${search[@]}" "$streams" "$exp/$name"
 }
 
-if wanted discrete_exp from discrete "discrete_mmi with an exponent for each codebook"; then
+if wanted discrete_exp from discrete speeds "discrete_mmi with an exponent for each codebook"; then
   with_exponents discrete discrete discrete_exp
 fi
 
 # 5.4.3.3.
-if wanted discrete_frame_exp from discrete "the same, with other exponents for sonorants, fricatives and silence"; then
+if wanted discrete_frame_exp from discrete speeds "the same, with other exponents for sonorants, fricatives and silence"; then
   with_exponents discrete discrete discrete_frame_exp --frame-classes "$units/classes.txt"
 fi
 
 # 5.4.3.4.
-if wanted discrete_frame_weight from discrete "discrete_exp, with frames weighted by how the spectrum is changing"; then
+if wanted discrete_frame_weight from discrete speeds "discrete_exp, with frames weighted by how the spectrum is changing"; then
   with_exponents discrete discrete discrete_frame_weight --frame-codebook 2
 fi
 
@@ -89,12 +91,12 @@ if wanted semicont from units "the codewords as Gaussians, of which each frame u
   evaluate "${search[@]}" "$streams" "$exp/semicont"
 fi
 
-if wanted semicont_mmi from semicont "semicont, smoothed, after boosted MMI of its probabilities and Gaussians"; then
-  step train_mmi.sh "${by_margin[@]}" "$streams/train" "$exp/semicont" "$exp/semicont_mmi"
+if wanted semicont_mmi from semicont speeds "semicont, smoothed, after boosted MMI of its probabilities and Gaussians"; then
+  step train_mmi.sh "${by_margin[@]}" "$streams/speeds" "$exp/semicont" "$exp/semicont_mmi"
   evaluate "${search[@]}" "$streams" "$exp/semicont_mmi"
 fi
 
-if wanted semicont_exp from semicont "semicont_mmi with an exponent for each codebook"; then
+if wanted semicont_exp from semicont speeds "semicont_mmi with an exponent for each codebook"; then
   with_exponents semicontinuous semicont semicont_exp
 fi
 
@@ -104,8 +106,8 @@ if wanted gender from semicont "semicont, with models of women and of men decode
   evaluate "${search[@]}" "$streams" "$exp/gender"
 fi
 
-if wanted gender_mmi from gender "gender, smoothed, after boosted MMI and with exponents"; then
-  step train_mmi.sh "${by_margin[@]}" --exponent-step 0.1 --dev-exponents "$streams/train" "$exp/gender" "$exp/gender_mmi"
+if wanted gender_mmi from gender speeds "gender, smoothed, after boosted MMI and with exponents"; then
+  step train_mmi.sh "${by_margin[@]}" --exponent-step 0.1 --dev-exponents "$streams/speeds" "$exp/gender" "$exp/gender_mmi"
   evaluate "${search[@]}" "$streams" "$exp/gender_mmi"
 fi
 

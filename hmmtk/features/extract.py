@@ -18,7 +18,7 @@ from hmmtk.features.external import ExternalFeatures
 from hmmtk.features.frontend import FrontEnd, choose_sample_rate
 from hmmtk.features.normalise import feature_vectors, normaliser_of
 from hmmtk.features.speech import prepare_cepstra
-from hmmtk.features.store import FeatureSet, share_of
+from hmmtk.features.store import FeatureSet, share_of, speed_name
 from hmmtk.io.audio import BLOCK_VALUES, Recording, audio_info, is_pipe
 from hmmtk.io.datadir import DataDir, Utterance
 from hmmtk.io.text import read_table
@@ -116,10 +116,6 @@ def read_warps(path: Path, data: DataDir) -> dict[str, float]:
     if missing := {utterance.speaker for utterance in data.utterances.values()} - warps.keys():
         log.warn(f"{path}: {len(missing)} speaker(s), such as {min(missing)}, have no warp here and get 1")
     return warps
-
-
-def speed_name(name: str, speed: float) -> str:
-    return name if speed == 1 else f"sp{speed:g}-{name}"
 
 
 def evenly_spaced(entries: list[str], most: int) -> list[str]:

@@ -1,6 +1,7 @@
 """Sets of feature matrices, and the directories that hold them."""
 
 import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -18,6 +19,15 @@ from hmmtk.io.text import read_table, read_text
 
 SHARES = "shares"
 MOST_NAMED = 10
+
+
+def speed_name(name: str, speed: float) -> str:
+    return name if speed == 1 else f"sp{speed:g}-{name}"
+
+
+def at_own_speed(name: str) -> str:
+    """The inverse of speed_name."""
+    return re.sub(r"^sp[0-9.]+-", "", name)
 
 
 class FeatureSet(ABC):
