@@ -150,7 +150,7 @@ if wanted best from sat "three adaptive systems trained by boosted MMI, voting; 
     step train_discriminative.sh --like "$exp/${leader}_bmmi" --lattices "$work/competitors/$name" \
       "$speech/train" "$exp/$name" "$exp/${name}_bmmi"
     [[ $ending == _bmmi ]] || step combine-systems --mllr "$exp/${name}_bmmi" "$exp/${name}_bmmi_mllr"
-    tune --like "${voters[0]}" "$speech" "$exp/$name$ending"
+    tune "$speech" "$exp/$name$ending"
     voters+=("$exp/$name$ending")
   done
 

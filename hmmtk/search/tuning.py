@@ -19,6 +19,7 @@ PENALTY_STEPS = np.array([-2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4])
 # Lattices flatter a higher weight most: they lack the paths that skip words, which a search would then find.
 IS_FAR = ((WEIGHT_FACTORS < 1 / 1.6) | (WEIGHT_FACTORS > 1.2))[:, None] | (np.abs(PENALTY_STEPS) > 2)
 FAR_DOUBT = 0.5  # Far weights must remove this many errors more than near ones, times the root of the errors.
+FEWEST_TELLING = 10  # A smaller gain never calls for another search, if the weights are near.
 
 Reference = Sequence[int] | Sequence[str]
 
@@ -95,12 +96,15 @@ def tune_weights(
     # The best of so many far points is often only the luckiest, and trying it takes another search.
     cost[IS_FAR] += np.inf if near else FAR_DOUBT * np.sqrt(steady.min() + 1)
     row, column = divmod(int(cost.argmin()), len(penalties))
+    untuned = errors.flat[distance.argmin()]
+    # Weights that were that bad also steered the search astray, so its lattices say little even of near ones.
+    were_bad = not near and untuned - errors[row, column] > max(np.sqrt(untuned), FEWEST_TELLING)
     return Tuned(
         float(weights[row]),
         float(penalties[column]),
         int(errors[row, column]) + unheard,
         words,
         float(steady[row, column]) + unheard,
-        int(errors.flat[distance.argmin()]) + unheard,
-        bool(IS_FAR[row, column]),
+        int(untuned) + unheard,
+        bool(IS_FAR[row, column] or were_bad),
     )

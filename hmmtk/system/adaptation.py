@@ -18,7 +18,6 @@ from hmmtk.parallel import ordered_map
 from hmmtk.train.examples import TrainingSet, spread_sample
 
 if TYPE_CHECKING:
-    from hmmtk.adapt.cmllr import CmllrSettings
     from hmmtk.io.datadir import DataDir
 
 # An utterance's distribution at each frame under these scores, by decoding or by alignment; None if there is none.
@@ -198,13 +197,13 @@ def estimate_transforms(
     settings: AdaptationSettings,
     threads: int = 1,
     known: KnownAlignments | None = None,
-    rules: "CmllrSettings | None" = None,
+    **rules: Any,
 ) -> dict[str, Floats]:
-    """One round of CMLLR for the speakers of these utterances."""
+    """One round of CMLLR for the speakers of these utterances. rules: further CmllrSettings."""
     from hmmtk.adapt.cmllr import Cmllr, CmllrSettings
 
     model, features = speech.model, speech.features
-    cmllr = Cmllr(model, rules or CmllrSettings(settings.prior_frames))
+    cmllr = Cmllr(model, CmllrSettings(settings.prior_frames, **rules))
 
     def estimate(speaker: str, aligned: dict[str, Ints]) -> Floats:
         return cmllr.estimate(*_without_pauses(speech, aligned, model.project), speech.transforms.get(speaker))
@@ -271,15 +270,11 @@ def adapt(
     speech = AdaptedSpeech(model, features)
     if not (settings.passes and (model.is_adaptive or settings.mllr)):
         return speech
-    from hmmtk.adapt.cmllr import CmllrSettings
-
     enough = _enough_to_adapt(features, names, settings.min_frames)
     for remaining in reversed(range(settings.passes if model.is_adaptive and enough else 0)):
-        rules = CmllrSettings(settings.prior_frames, improvements=2)
-        rules = replace(rules, max_frames=ROUGH_FRAMES) if remaining else rules
-        speech = AdaptedSpeech(
-            model, features, estimate_transforms(speech, enough, align, settings, threads, rules=rules)
-        )
+        rough: dict[str, Any] = {"max_frames": ROUGH_FRAMES} if remaining else {}
+        transforms = estimate_transforms(speech, enough, align, settings, threads, improvements=2, **rough)
+        speech = AdaptedSpeech(model, features, transforms)
     if settings.mllr and enough:
         speech = with_adapted_means(speech, enough, align, settings, threads)
     if model.is_adaptive and model.cmllr_basis is not None and (brief := sorted(set(names) - set(enough))):

@@ -19,9 +19,21 @@ from hmmtk.search.words import TimedWord, spelt, timed_words
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, adapt
 
 RETRIES = 2
+FIRST_PASS_WEIGHT = 0.75  # Times lm_weight.
 FIRST_PASS_BEAM = 0.8  # Times the beam.
 FIRST_PASS_ACTIVE = 0.5  # Times the cap on active tokens.
 MOST_FIRST_PASS_ACTIVE = 1000  # A transform hardly suffers from a few more errors in the words that it is fitted to.
+
+
+def first_pass_settings(tuned: SearchSettings) -> SearchSettings:
+    """For the searches that a speaker is adapted from.
+
+    Where errors are many, tuned weights drop the doubtful words. A transform fitted to that makes speech look like
+    silence, and the next search drops more. So these searches follow the sound more closely.
+    """
+    eager = tuned.reweighted(FIRST_PASS_WEIGHT * tuned.lm_weight, min(tuned.word_penalty, 0.0))
+    active = min(max(int(FIRST_PASS_ACTIVE * tuned.max_active), 1), MOST_FIRST_PASS_ACTIVE)
+    return replace(eager, beam=FIRST_PASS_BEAM * eager.beam, max_active=active)
 
 
 @dataclass(frozen=True)
@@ -68,9 +80,7 @@ class Decoder:
         return Recognition(name, words, complete, path, lattice, timed, trellis.beam_needed())
 
     def first_pass(self, name: str, scores: FrameScores) -> Ints | None:
-        beam = FIRST_PASS_BEAM * self.settings.beam
-        active = min(max(int(FIRST_PASS_ACTIVE * self.settings.max_active), 1), MOST_FIRST_PASS_ACTIVE)
-        path = self.decode(name, scores, settings=replace(self.settings, beam=beam, max_active=active)).path
+        path = self.decode(name, scores, settings=first_pass_settings(self.settings)).path
         return None if path is None else path.distribution[path.distribution >= 0]
 
     def adapt(

@@ -318,7 +318,8 @@ class EStep:
             reference, competitor = cancelled(reference, competitor, self.floor)
         if lattice:  # It has no transitions, so those of an attached reference would be all that were counted.
             competitor = replace(competitor, transitions=np.full(1, -1, np.int32), transition_weights=np.zeros(1))
-        if criterion.lm_weight > 1:  # Scaled posteriors are blurred, and smoothing towards them would blur the model.
+        # Scaled posteriors are blurred, and smoothing towards them would blur the model. One path's are not.
+        if criterion.lm_weight > 1 and not words:
             best = path.as_paths()
             weighed = replace(weighed, likelihood=StatePosteriors.of(best, np.ones(len(best.source))))
         return replace(weighed, reference=reference, competitor=competitor)

@@ -59,6 +59,11 @@ def test_far_weights_must_remove_more_errors_than_chance_would():
     assert tune_weights([always_wrong] * 100 + [right_if_higher] * 20, 10.0, 0.0).is_far
 
 
+def test_a_large_gain_from_near_weights_calls_for_another_search():
+    few, many = (tune_weights([(two_way_lattice(9.3, -1), [1])] * count, 10.0, 0.0) for count in (5, 40))
+    assert (few.errors, few.is_far, many.errors, many.is_far) == (0, False, 0, True)
+
+
 def test_utterances_without_a_lattice_do_not_change_the_choice():
     pairs = [(two_way_lattice(-11, 1), [1])] * 4
     alone, among_many = (tune_weights(pairs + [(None, [1] * count)], 9.0, 0.0) for count in (0, 5000))

@@ -76,6 +76,14 @@ def test_the_beam_covers_all_but_the_rare_outlier():
     assert calibration.beam_for([2.0] * 100) == calibration.LEAST_BEAM
 
 
+def test_a_word_penalty_that_drops_every_word_does_not_reach_the_first_pass(system, tiny_corpus):
+    files, features = SystemFiles(system), hmmtk.open_features(tiny_corpus.feats("test"))
+    scores = files.model.score_features(features[features.names[0]])
+    plain, sparing = (Decoder(files.model, files.graph, SearchSettings(word_penalty=each)) for each in (0.0, 500.0))
+    assert len(sparing.decode("", scores).words) <= 1 < len(plain.decode("", scores).words)
+    assert sparing.first_pass("", scores).tolist() == plain.first_pass("", scores).tolist()
+
+
 def test_a_lower_weight_does_not_narrow_the_search(system):
     own, lower = SystemFiles(system).search_settings(), SystemFiles(system).search_settings(lm_weight=1.0)
     assert lower.beam * lower.lm_weight > own.beam * own.lm_weight / 2
