@@ -45,7 +45,7 @@ fi
 afresh=(--passes 2 --lattices "$work/competitors/lda" --dev "$feats/dev")
 if needed competitors from lda; then
   step make_lattices.sh --lattice-free "$feats/train" "$exp/lda" "$work/competitors/lda"
-  at_speeds "$mmi_speeds" "$feats"
+  at_speeds "${mmi_speeds:?}" "$feats" # The template sets it.
 fi
 
 # Eqs. 2.4 to 2.9: the criteria.
