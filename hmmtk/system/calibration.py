@@ -28,7 +28,8 @@ SAMPLE_FRAMES, SAMPLE_SPEAKERS = 20_000, 8
 WEIGHT_PER_SPREAD = 0.28
 ROUNDS = 5  # Of decoding and tuning; each can move the weight by a factor of 2.7.
 WIDE_BEAM, LEAST_BEAM, BEAM_MARGIN = 40.0, 12.0, 1.2
-SEARCH_ERRORS = 0.03  # The share of the utterances whose best path the beam may lose.
+SEARCH_ERRORS = 0.03  # The share of the utterances whose best path the beam may lose,
+SEARCH_PER_MODEL_ERROR = 0.1  # and no more than this times the share that the model gets wrong anyway.
 CAP_DOUBLINGS = 2
 MOST_KEPT_SCORES = 2**26  # 270 MB.
 
@@ -67,9 +68,16 @@ def scored_once(speech: AdaptedSpeech) -> Callable[[str], FrameScores]:
     return cache(lambda name: FrameScores.of_table(speech.scores(name).table()))
 
 
-def beam_for(needed: Sequence[float]) -> float:
-    """needed: the narrowest beam that would have kept each utterance's best path."""
-    return round(float(np.clip(BEAM_MARGIN * np.quantile(needed, 1 - SEARCH_ERRORS), LEAST_BEAM, WIDE_BEAM)), 1)
+def beam_for(needed: Sequence[float], wrong: int | None = None) -> float:
+    """needed: the narrowest beam that would have kept each utterance's best path. wrong: how many had errors.
+
+    An accurate system can spare fewer paths than a sample shows, so the upper quarter is extended as an exponential tail.
+    """
+    wrong_share = 1.0 if wrong is None else (wrong + 0.5) / (len(needed) + 1)
+    rarity = max(SEARCH_ERRORS / (SEARCH_PER_MODEL_ERROR * wrong_share), 1.0)
+    quartile, covered = np.quantile(needed, [0.75, 1 - SEARCH_ERRORS])
+    tail = np.mean([each - quartile for each in needed if each >= quartile])
+    return round(float(np.clip(BEAM_MARGIN * covered + tail * math.log(rarity), LEAST_BEAM, WIDE_BEAM)), 1)
 
 
 def calibrate(
@@ -119,9 +127,9 @@ def calibrate(
         earlier = settings, widest
         settings = settings.reweighted(tuned.lm_weight, tuned.word_penalty)
 
-    beam = given.beam if "beam" in fixed else beam_for([each.beam_needed for each in widest.values()])
-    log.info(f"beam {beam:g}")
     wrong = [name for name, count in zip(widest, errors(widest), strict=True) if count]  # Only these can gain.
+    beam = given.beam if "beam" in fixed else beam_for([each.beam_needed for each in widest.values()], len(wrong))
+    log.info(f"beam {beam:g}")
     for doublings in range(1, 1 + (CAP_DOUBLINGS if "max_active" not in fixed and wrong else 0)):
         doubled = replace(settings, beam=beam, max_active=2 * settings.max_active)
         gains = errors(widest) - errors(wider := widest | decode(doubled, names=wrong))

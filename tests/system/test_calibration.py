@@ -4,6 +4,7 @@ import shutil
 import subprocess
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from helpers import run_ok
 
@@ -74,6 +75,14 @@ def test_a_path_is_kept_by_the_beam_that_it_needed_and_lost_by_a_narrower_one(sy
 def test_the_beam_covers_all_but_the_rare_outlier():
     assert calibration.beam_for([15.0] * 99 + [35.0]) == 18
     assert calibration.beam_for([2.0] * 100) == calibration.LEAST_BEAM
+
+
+@pytest.mark.parametrize("wrong", [0, 2, 20])
+def test_the_beam_loses_few_paths_beside_the_errors_that_the_model_makes(wrong):
+    random, size = np.random.default_rng(0), 50
+    beams = [calibration.beam_for(4 + random.exponential(3, size), wrong) for _ in range(200)]
+    lost = np.mean(np.exp(-(np.array(beams) - 4) / 3))
+    assert 0.01 < lost / ((wrong + 0.5) / size) < 0.2
 
 
 def test_a_word_penalty_that_drops_every_word_does_not_reach_the_first_pass(system, tiny_corpus):
