@@ -5,6 +5,7 @@ from pathlib import Path
 
 import helpers
 import pytest
+import stand_ins
 
 ROOT = Path(__file__).resolve().parent.parent
 # Folders whose tests run steps for their results, not to watch their processes.
@@ -34,6 +35,11 @@ def quick_tools(request):
             for name, value in request.getfixturevalue("tool_server").items():
                 patch.setenv(name, value)
         yield
+
+
+@pytest.fixture(scope="session")
+def kit(root, tmp_path_factory):
+    return stand_ins.make_kit(root, tmp_path_factory.mktemp("kit"))
 
 
 @pytest.fixture(scope="session")

@@ -142,6 +142,13 @@ from hmmtk.train.statistics import load_statistics
     type=click.IntRange(min=1),
     help="Use an even sample of about this many frames, to make the early passes over a large corpus quick.",
 )
+@click.option(
+    "--least-share",
+    type=click.FloatRange(0, 1),
+    default=0.0,
+    help="With --max-frames: use this share of the speech if that is more. Raise it if the sample is too small for "
+    "the model.",
+)
 @job_option
 @threads_option
 @click.argument("model_path", metavar="MODEL", type=PATH)
@@ -165,6 +172,7 @@ def command(
     transforms: Path | None,
     utterances: Path | None,
     max_frames: int | None,
+    least_share: float,
     job: tuple[int, int],
     threads: int,
     model_path: Path,
@@ -210,7 +218,7 @@ def command(
         names = [name for name in names if name in wanted]
     available = sum(map(features.frames, names))
     if max_frames:
-        names = training.sample(names, max_frames)
+        names = training.sample(names, max_frames, least_share)
     unsampled = available / max(sum(map(features.frames, names)), 1) - 1
     sizes = [features.frames(name) + 1 for name in names]
     new_projection = load_record(projection, Projection) if projection else None

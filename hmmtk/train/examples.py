@@ -110,13 +110,13 @@ class TrainingSet:
         later = tuple(names[1:]), tuple(parts[1:])
         return Example(names[0], speakers[0], parts[0], transforms[0], scores, graph, joins, *later)
 
-    def sample(self, names: Sequence[str], frames: int) -> list[str]:
-        """Utterances with about this many frames outside pauses."""
+    def sample(self, names: Sequence[str], frames: int, least_share: float = 0.0) -> list[str]:
+        """Utterances with about this many frames outside pauses, or this share of the speech if that is more."""
         total = sum(map(self.features.frames, names))
         if total > frames and self.model.pause_cost:
             probed = [self.model.pauses(self.features[name]) for name in names[:: len(names) // PROBED_UTTERANCES + 1]]
             total -= round(total * sum(map(np.count_nonzero, probed)) / max(sum(map(len, probed)), 1))
-        return spread_sample(names, self.features, frames / max(total, 1))
+        return spread_sample(names, self.features, max(frames / max(total, 1), least_share))
 
     def transcribed(self, names: Sequence[str]) -> list[str]:
         return [name for name in names if self.features.source_name(name) in self.graphs]

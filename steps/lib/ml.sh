@@ -7,7 +7,8 @@
 more_help "Options of every maximum-likelihood step. A LIST of passes is like '1 2 5', '3-11' or 'last'.
 The defaults are at the top of the step.
   --passes N               of Baum-Welch
-  --sample-passes LIST     read only --sample-frames N frames, for speed
+  --sample-passes LIST     read only a sample, for speed
+  --sample-frames N        its size; unless the step says otherwise, 500000 or a quarter of the speech if that is more
   --anneal-passes LIST     scale the scores down, so that the alignments stay loose
   --split-passes LIST      end by splitting Gaussians, a step towards the mixtures' final sizes
   --fixed-passes LIST      keep the alignments of the last pass that searched, for speed
@@ -19,7 +20,7 @@ The defaults are at the top of the step.
   --data DIR               the data directory of TRAIN_DIR, if make_feats.sh did not make that"
 passes=2
 sample_passes=''
-sample_frames=500000
+sample_frames=''
 anneal_passes=''
 split_passes=''
 fixed_passes=''
@@ -58,14 +59,16 @@ with_alignments() {
 
 # train_ml FEATS_DIR OUT_DIR: the passes that the options above describe. The update is in hmmtk/train/ml.py.
 train_ml() {
-  local feats=$1 out=$2 started=$SECONDS pass acc est save
+  local feats=$1 out=$2 started=$SECONDS pass acc est save sample=(--max-frames "$sample_frames")
+  # Mixtures grow no further than their sample allows, and the three whole passes that follow only quadruple them.
+  [[ -n $sample_frames ]] || sample=(--max-frames 500000 --least-share 0.25)
   [[ $passes == 0 ]] || need_count --passes "$passes"
   rm -rf "$out"/alignments{,.new}
   for ((pass = 1; pass <= passes; pass++)); do
     save=()
     words_of acc "$acc_options"
     words_of est "$est_options"
-    if is_listed "$pass" "$sample_passes"; then acc+=(--max-frames "$sample_frames"); fi
+    if is_listed "$pass" "$sample_passes"; then acc+=("${sample[@]}"); fi
     if is_listed "$pass" "$anneal_passes"; then acc+=(--annealing 4); fi
     if is_listed "$pass" "$mllt_passes"; then acc+=(--also mllt); fi
     if is_listed "$pass" "$unadapted_passes"; then acc+=(--also unadapted); fi

@@ -3,28 +3,16 @@
 recipes_0.1.0 holds the run.sh files that its new-recipe wrote, less their comments.
 """
 
-import os
 import re
-import shlex
 import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
+from stand_ins import calls
 
 from hmmtk.cli.new_recipe import path_sh
-from hmmtk.cli.tools import tool_names
 
-# A stand-in for every tool, which records how it was called and leaves what the steps look for.
-TOOL = r"""#!/usr/bin/env bash
-name=${0##*/}
-[[ $name != hmmtk ]] || { name=$1 && shift; }
-echo "$name $*" >>calls
-[[ $name != tune-weights ]] || echo 5 5.000
-for word; do
-  [[ $word != out/*.* || -e $word ]] || { mkdir -p "${word%/*}" && : >"$word"; }
-done
-"""
 # Steps that have since gained options, and those of a later system.
 DIFFERENT = r"^(prepare_[dl]|align_s)|exp/(bmmi_lattices|subwords|lda_\d+)\b"
 
@@ -75,33 +63,6 @@ system_mine() { use_features mfcc; train_from mine short train_tree.sh --schedul
     assert printed == (tmp_path / "work/results.tsv").read_text()
     assert float(printed.splitlines()[-1].split("\t")[4]) < 10
     assert list(tmp_path.glob("work/aligned/test/*.TextGrid"))
-
-
-@pytest.fixture(scope="module")
-def kit(root, tmp_path_factory):
-    """The steps with stand-ins for the tools, behind programs of Kaldi's that have the names of two of them."""
-    kit = tmp_path_factory.mktemp("kit")
-    for name in ("steps", "utils"):
-        shutil.copytree(root / name, kit / name)
-    for folder, text, names in [
-        ("tools", TOOL, [*tool_names(), "hmmtk"]),
-        ("kaldi", "#!/bin/sh\nexit 255\n", ["build-tree", "est-lda"]),
-    ]:
-        (kit / folder).mkdir()
-        for name in names:
-            (kit / folder / name).write_text(text)
-            (kit / folder / name).chmod(0o755)
-    return kit
-
-
-def calls(kit, folder, line):
-    for name in ("from/model.npz", "from/graph.npz", "from/decode.yaml", "lexicon", "feats/data_dir", "dev/data_dir"):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(f"{name.partition('/')[0]}_data\n")
-    step, *arguments = shlex.split(line)
-    environment = {"PATH": os.pathsep.join([str(kit / "kaldi"), str(kit / "tools"), os.defpath]), "HMMTK_CORES": "1"}
-    output(kit / "steps" / step, *arguments, cwd=folder, env=environment)
-    return (folder / "calls").read_text()
 
 
 @pytest.mark.parametrize(

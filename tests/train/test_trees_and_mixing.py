@@ -1,15 +1,19 @@
 """Trees find a planted effect of context; merging and splitting keep a mixture's moments."""
 
 import itertools
+import re
+import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import random_model, random_stream
+from helpers import accumulate, random_model, random_stream
+from stand_ins import calls
 
 from hmmtk.features.store import open_features
 from hmmtk.models.model import load_model
 from hmmtk.train.mixing import MixingSettings, allocation, gaussians_for, merged, resized, split
+from hmmtk.train.statistics import load_statistics
 from hmmtk.train.tying.contexts import ContextStatistics
 from hmmtk.train.tying.trees import TreeSettings, build_tree, leaves_for
 
@@ -110,3 +114,36 @@ def test_mixtures_reach_their_size_and_stay_there():
 def test_default_sizes_follow_the_speech_up_to_a_limit(hours, leaves, gaussians):
     frames = hours * 360_000
     assert (leaves_for(frames), gaussians_for(frames)) == pytest.approx((leaves, gaussians), rel=0.01)
+
+
+@pytest.mark.parametrize("step", ["train_tree.sh", "train_lda_mllt.sh", "train_sat.sh"])
+def test_the_steps_samples_let_a_large_corpus_reach_its_size(kit, tmp_path, step):
+    lines = calls(kit, tmp_path, f"{step} feats from out").splitlines()
+    for hours in (1, 4, 10, 40, 80):
+        frames = seen = hours * 360_000
+        gaussians = leaves_for(frames)
+        for line in lines:
+            if line.startswith("acc-stats"):
+                options = dict(re.findall(r"--(max-frames|least-share) (\S+)", line))
+                seen = max(
+                    min(int(options.get("max-frames", frames)), frames), float(options.get("least-share", 0)) * frames
+                )
+            elif "--mix" in line:
+                gaussians = max(gaussians, min(gaussians_for(seen), MixingSettings().growth * gaussians))
+        assert gaussians == pytest.approx(gaussians_for(frames)), hours
+
+
+def test_a_sample_of_a_given_size_does_not_grow(kit, tmp_path):
+    made = calls(kit, tmp_path, "train_tree.sh --sample-frames 1000 feats from out")
+    assert "--max-frames 1000 " in made and "--least-share" not in made
+
+
+def test_a_sample_has_at_least_its_share(tiny_corpus, tiny_tri, tmp_path):
+    system = shutil.copytree(tiny_tri, tmp_path / "tri")
+
+    def frames(*options):
+        return load_statistics([accumulate(tiny_corpus, system, *options)]).frames
+
+    whole = frames()
+    assert frames("--max-frames", 1, "--least-share", 0.5) == pytest.approx(whole / 2, rel=0.1)
+    assert frames("--max-frames", whole, "--least-share", 0.1) == whole
