@@ -71,7 +71,7 @@ def scored_once(speech: AdaptedSpeech) -> Callable[[str], FrameScores]:
 def beam_for(needed: Sequence[float], wrong: int | None = None) -> float:
     """needed: the narrowest beam that would have kept each utterance's best path. wrong: how many had errors.
 
-    An accurate system can spare fewer paths than a sample shows, so the upper quarter is extended as an exponential tail.
+    An accurate system can spare fewer paths than a sample shows, so the upper quarter gets an exponential tail.
     """
     wrong_share = 1.0 if wrong is None else (wrong + 0.5) / (len(needed) + 1)
     rarity = max(SEARCH_ERRORS / (SEARCH_PER_MODEL_ERROR * wrong_share), 1.0)
