@@ -11,7 +11,7 @@ from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.atomic import write_lines
 from hmmtk.io.settings import save_settings, settings_from
 from hmmtk.io.tables import Table
-from hmmtk.io.text import read_transcripts
+from hmmtk.io.text import read_table, read_transcripts
 from hmmtk.lattice.mbr import lattice_words
 from hmmtk.search.edit_distance import edit_distance
 from hmmtk.search.trellis import SearchSettings
@@ -38,11 +38,22 @@ from hmmtk.search.words import spelt
     help="Consider only weights near enough to those that made the lattices to be trusted, when you will not "
     "decode again.",
 )
+@click.option(
+    "--utt2spk",
+    type=PATH,
+    help="The speakers. Give it so that any who are hardly recognised or badly transcribed count less in the choice.",
+)
 @click.argument("lattices", type=PATH)
 @click.argument("text", type=PATH)
 @click.argument("settings_out", type=PATH)
 def command(
-    hypotheses: Path | None, if_far: Path | None, near: bool, lattices: Path, text: Path, settings_out: Path
+    hypotheses: Path | None,
+    if_far: Path | None,
+    near: bool,
+    utt2spk: Path | None,
+    lattices: Path,
+    text: Path,
+    settings_out: Path,
 ) -> None:
     """Choose the language weight and word penalty that make the fewest errors on lattices.
 
@@ -54,7 +65,8 @@ def command(
     references = [transcripts[name] for name in names]
     base = settings_from(SearchSettings, table.labels.get("search"), lattices)
     pairs = zip(map(table.get, names), references, strict=True)
-    tuned = tune_weights(pairs, base.lm_weight, base.word_penalty, near, words)
+    speakers = read_table(utt2spk) if utt2spk else {}
+    tuned = tune_weights(pairs, base.lm_weight, base.word_penalty, near, words, [speakers.get(it, "") for it in names])
     settings, errors = base.reweighted(tuned.lm_weight, tuned.word_penalty), tuned.errors
 
     def decoded() -> list[tuple[str, ...]]:

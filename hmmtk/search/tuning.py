@@ -1,8 +1,10 @@
 """Choosing the language weight and word penalty on lattices."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import repeat
 
 import numpy as np
 
@@ -70,33 +72,53 @@ def errors_on_grid(
     return np.reshape(errors, words.shape[:2])
 
 
+def trusted_errors(errors: Floats, words: Floats) -> Floats:
+    """The sum of (speakers, weights, penalties) errors, in which speakers less accurate than the median count less.
+
+    A speaker who is hardly recognised, or who said more than the transcript, pulls the weights towards hearing nothing.
+    """
+    accuracy = np.maximum(1 - errors.min((1, 2)) / np.maximum(words, 1), 0)
+    if not (usual := np.median(accuracy)):
+        return errors.sum(0)
+    return np.tensordot(np.minimum(accuracy / usual, 1) ** 2, errors, 1)
+
+
 def tune_weights(
     pairs: Iterable[tuple[Lattice | None, Reference]],
     lm_weight: float,
     word_penalty: float,
     near: bool = False,
     names: Sequence[str] = (),
+    speakers: Iterable[str] | None = None,
 ) -> Tuned:
     """pairs: each utterance's lattice and the numbers of its true words. Ties go to the weights that are given.
 
     names: of the lattices' words. With these the true words are given as text, which subwords need.
+    speakers: of the pairs. They change the choice, but the errors that are returned count everyone alike.
     """
     weights, penalties = np.round(lm_weight * WEIGHT_FACTORS, 2 if lm_weight >= 1 else 6), word_penalty + PENALTY_STEPS
-    errors, words = np.zeros((len(weights), len(penalties))), 0
+    grids = defaultdict[str, Floats](lambda: np.zeros((len(weights), len(penalties))))
+    said, words = Counter[str](), 0
     unheard = 0  # Kept apart: errors that no weight changes must not make the others look like noise.
-    for lattice, reference in pairs:
+    for (lattice, reference), speaker in zip(pairs, speakers or repeat(""), strict=False):
         words += len(reference)
         if lattice is None:
             unheard += len(reference)
             continue
-        errors += errors_on_grid(lattice, reference, weights, penalties, names)
+        grids[speaker] += errors_on_grid(lattice, reference, weights, penalties, names)
+        said[speaker] += len(reference)
+    heard = list(grids) or [""]
+    by_speaker = np.array([grids[each] for each in heard])
+    errors, trusted = by_speaker.sum(0), trusted_errors(by_speaker, np.array([said[each] for each in heard], float))
     distance = np.abs(np.log(WEIGHT_FACTORS))[:, None] + np.abs(PENALTY_STEPS) / 2
-    steady = smoothed(smoothed(errors))
+    untuned = errors.flat[distance.argmin()]
+    if own := trusted.flat[distance.argmin()]:  # Back to the scale of the errors, by which chance is judged.
+        trusted = trusted * (untuned / own)
+    steady = smoothed(smoothed(trusted))
     cost = steady + (0.1 + 0.1 * np.sqrt(steady.min())) * distance
     # The best of so many far points is often only the luckiest, and trying it takes another search.
     cost[IS_FAR] += np.inf if near else FAR_DOUBT * np.sqrt(steady.min() + 1)
     row, column = divmod(int(cost.argmin()), len(penalties))
-    untuned = errors.flat[distance.argmin()]
     # Weights that were that bad also steered the search astray, so its lattices say little even of near ones.
     were_bad = not near and untuned - errors[row, column] > max(np.sqrt(untuned), FEWEST_TELLING)
     return Tuned(
@@ -104,7 +126,7 @@ def tune_weights(
         float(penalties[column]),
         int(errors[row, column]) + unheard,
         words,
-        float(steady[row, column]) + unheard,
+        float(smoothed(smoothed(errors))[row, column]) + unheard,
         int(untuned) + unheard,
         bool(IS_FAR[row, column] or were_bad),
     )

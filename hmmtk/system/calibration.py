@@ -113,7 +113,8 @@ def calibrate(
     for remaining in reversed(range(ROUNDS)):
         widest = decode(settings, WORD_LINKS)
         pairs = ((each.lattice, transcripts[name]) for name, each in widest.items())
-        tuned = tune_weights(pairs, settings.lm_weight, settings.word_penalty, names=decoder.decoding.words)
+        words, speakers = decoder.decoding.words, map(sample.speaker, widest)
+        tuned = tune_weights(pairs, settings.lm_weight, settings.word_penalty, names=words, speakers=speakers)
         log.info(
             f"lm_weight {settings.lm_weight:g}: {tuned.untuned_errors} errors in {tuned.words} words; {tuned.errors} "
             f"with lm_weight {tuned.lm_weight:g} and word_penalty {tuned.word_penalty:g}"

@@ -30,6 +30,7 @@ decode_and_tune() {
 
 # tune_lattices DATA_DIR OUT_DIR [OPTION...]: the second half of that.
 tune_lattices() {
+  [[ ! -f $1/utt2spk ]] || set -- "$@" --utt2spk "$1/utt2spk"
   run_one "$2/log/tune.log" tune-weights --hypotheses "$2/hyp.txt" "${@:3}" \
     "$2/lattices" "$1/text" "$2/decode.yaml" >"$2/errors"
 }

@@ -1,6 +1,7 @@
 """Alignments and tuned weights, against the times and words that the tiny corpus was made from."""
 
 import numpy as np
+import pytest
 from helpers import LEXICON
 
 from hmmtk.features.store import open_features
@@ -62,6 +63,23 @@ def test_far_weights_must_remove_more_errors_than_chance_would():
 def test_a_large_gain_from_near_weights_calls_for_another_search():
     few, many = (tune_weights([(two_way_lattice(9.3, -1), [1])] * count, 10.0, 0.0) for count in (5, 40))
     assert (few.errors, few.is_far, many.errors, many.is_far) == (0, False, 0, True)
+
+
+def test_speakers_who_are_hardly_recognised_do_not_choose_the_weights():
+    right, wrong = (two_way_lattice(50, 50), [1]), (two_way_lattice(-50, -50), [1])
+    right_if_lower, right_if_higher = (two_way_lattice(9.3, -1), [1]), (two_way_lattice(-10.7, 1), [1])
+    usual, odd = [right] * 50 + [right_if_lower] * 10, [wrong] * 100 + [right_if_higher] * 50
+    pairs, speakers = usual * 3 + odd, [name for name in "abc" for _ in usual] + ["d"] * len(odd)
+    alike, trusting = tune_weights(pairs, 10.0, 0.0), tune_weights(pairs, 10.0, 0.0, speakers=speakers)
+    assert trusting.lm_weight < 9.3 < 10.7 < alike.lm_weight
+    assert (alike.errors, trusting.errors, trusting.untuned_errors) == (130, 150, 180)
+
+
+@pytest.mark.parametrize("hopeless", [0, 30, 100])
+def test_speakers_of_one_word_are_still_put_right(hopeless):
+    pairs = [(two_way_lattice(50, 50), [1])] * 50 + [(two_way_lattice(9.3, -1), [1])] * 20
+    pairs += [(two_way_lattice(-50, -50), [1])] * hopeless
+    assert tune_weights(pairs, 10.0, 0.0, speakers=map(str, range(len(pairs)))).errors == hopeless
 
 
 def test_utterances_without_a_lattice_do_not_change_the_choice():
