@@ -23,7 +23,8 @@ more_help "Options of every recipe:
   --nj N           parallel jobs (default: the cores available)
   --cmd RUNNER     how jobs run: run_local.sh, run_slurm.sh, Kaldi's run.pl or queue.pl (default: in cmd.sh)
   --corpus DIR     a local copy of the corpus
-  --download       fetch the corpus instead"
+  --download       fetch the corpus instead
+  --pipes          run the commands in wav.scp (entries that end in |); only for files that you trust"
 
 work=$_recipe/work
 systems=''
@@ -31,6 +32,7 @@ list_systems=false
 dry_run=false
 corpus=''
 download=false
+pipes=${HMMTK_PIPES:-false}
 # shellcheck source=/dev/null
 [[ ! -f $_recipe/cmd.sh ]] || . "$_recipe/cmd.sh"
 # shellcheck source=utils/parse_options.sh
@@ -39,7 +41,7 @@ download=false
 need_count --nj "$nj"
 [[ -n $work && $work != *[$'\n\t']* ]] || usage_error "--work needs a path, without tabs or line breaks"
 [[ -z $corpus || $download == false ]] || usage_error "give --corpus or --download, not both"
-export HMMTK_NJ=$nj HMMTK_CMD=$cmd
+export HMMTK_NJ=$nj HMMTK_CMD=$cmd HMMTK_PIPES=$pipes
 
 # The work directory has one name however it was spelt, and may not exist yet.
 _resolve_work() {

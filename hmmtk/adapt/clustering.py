@@ -100,7 +100,6 @@ def with_clustered_speakers(
     front_end: FrontEnd,
     weight: float,
     threads: int = 1,
-    allow_pipes: bool = True,
     segments: bool = False,
 ) -> DataDir:
     """The data with speakers found from the audio alone. A recording has one speaker, unless `segments`."""
@@ -111,7 +110,7 @@ def with_clustered_speakers(
         raise InputError(f"{data.path}: cannot cluster more than {MAX_RECORDINGS} recordings at once; split the data")
 
     def scatter(utterances: list[Utterance]) -> Floats:
-        return scatter_of(speech_cepstra(utterances, front_end, [1.0], allow_pipes)[0])
+        return scatter_of(speech_cepstra(utterances, front_end, [1.0])[0])
 
     labels = bic_clusters(np.array(list(ordered_map(scatter, groups.values(), threads))), weight)
     numbers = np.unique(labels, return_inverse=True)[1] + 1

@@ -26,11 +26,10 @@ def diarise(
     front_end: FrontEnd,
     bic_weight: float,
     longest: float = LONGEST_SECONDS,
-    allow_pipes: bool = True,
 ) -> list[Utterance]:
     """An utterance's speech as pieces NAME-0001..., of the speakers NAME-speaker1..., with no words."""
     spans, scatters = [], []
-    with Recording(utterance.audio, allow_pipes) as recording:
+    with Recording(utterance.audio) as recording:
         limit = min(utterance.end or np.inf, recording.info.duration)
         for segment in find_segments(recording, utterance, front_end, longest):
             spans.append((segment.start, min(segment.end, limit), segment.pause_before))
@@ -56,11 +55,11 @@ def diarise(
     ]
 
 
-def speech_in(data: DataDir, bic_weight: float, longest: float, threads: int = 1, allow_pipes: bool = True) -> DataDir:
+def speech_in(data: DataDir, bic_weight: float, longest: float, threads: int = 1) -> DataDir:
     """The pieces of every utterance."""
     with ExitStack() as stack:
-        front_end = FrontEnd(sample_rate=probe_sample_rate(data, allow_pipes, stack)[0])
-    cut = partial(diarise, front_end=front_end, bic_weight=bic_weight, longest=longest, allow_pipes=allow_pipes)
+        front_end = FrontEnd(sample_rate=probe_sample_rate(data, stack)[0])
+    cut = partial(diarise, front_end=front_end, bic_weight=bic_weight, longest=longest)
     pieces = [piece for own in ordered_map(cut, data.utterances.values(), threads) for piece in own]
     if not pieces:
         raise InputError(f"{data.path}: no speech was found in these recordings; check that they are not silent")

@@ -44,12 +44,12 @@ def utterances_by_speaker(data: DataDir) -> dict[str, list[Utterance]]:
     return groups
 
 
-def _audio_of(utterances: Sequence[Utterance], front_end: FrontEnd, allow_pipes: bool) -> Iterator[Floats]:
+def _audio_of(utterances: Sequence[Utterance], front_end: FrontEnd) -> Iterator[Floats]:
     """Blocks of samples at the front end's rate."""
     for audio, segments in groupby(utterances, lambda utterance: utterance.audio):
         own = list(segments)
         try:
-            with Recording(audio, allow_pipes) as recording:
+            with Recording(audio) as recording:
                 for utterance in own:
                     resampler = Resampler(recording.info.rate, front_end.sample_rate)
                     yield from map(resampler.accept, recording.utterance_blocks(utterance, front_end.channel))
@@ -58,12 +58,10 @@ def _audio_of(utterances: Sequence[Utterance], front_end: FrontEnd, allow_pipes:
             raise InputError(f"{error} (speaker {own[0].speaker})") from None
 
 
-def speech_cepstra(
-    utterances: Sequence[Utterance], front_end: FrontEnd, warps: Sequence[float], allow_pipes: bool = True
-) -> Floats:
+def speech_cepstra(utterances: Sequence[Utterance], front_end: FrontEnd, warps: Sequence[float]) -> Floats:
     """(warps, frames, cepstra) The louder frames of a sample of the utterances: the same frames under each warp."""
     blocks, wanted = [np.zeros(0, np.float32)], int(SAMPLE_SECONDS * front_end.sample_rate)
-    for block in _audio_of(utterances[:: len(utterances) // SAMPLE_UTTERANCES + 1], front_end, allow_pipes):
+    for block in _audio_of(utterances[:: len(utterances) // SAMPLE_UTTERANCES + 1], front_end):
         blocks.append(block[:wanted])
         if (wanted := wanted - len(block)) <= 0:
             break
@@ -110,14 +108,12 @@ def fit_warp_estimator(speakers: Sequence[Floats], candidates: Floats, gaussians
     return estimator
 
 
-def train_warp_estimator(
-    data: DataDir, front_end: FrontEnd, settings: VtlnSettings, threads: int = 1, allow_pipes: bool = True
-) -> WarpEstimator:
+def train_warp_estimator(data: DataDir, front_end: FrontEnd, settings: VtlnSettings, threads: int = 1) -> WarpEstimator:
     steps = max(1, round(settings.widest / WARP_STEP))
     candidates, groups = 1 + settings.widest * np.arange(-steps, steps + 1) / steps, utterances_by_speaker(data)
 
     def sample(speaker: str) -> Floats:
-        return speech_cepstra(groups[speaker], front_end, candidates.tolist(), allow_pipes)
+        return speech_cepstra(groups[speaker], front_end, candidates.tolist())
 
     samples = ordered_map(sample, evenly_spaced(sorted(groups), TRAINING_SPEAKERS), threads)
     speakers = [cepstra for cepstra in samples if cepstra.shape[1] > 1]
@@ -126,13 +122,11 @@ def train_warp_estimator(
     return fit_warp_estimator(speakers, candidates, settings.gaussians)
 
 
-def estimate_warps(
-    estimator: WarpEstimator, data: DataDir, front_end: FrontEnd, threads: int = 1, allow_pipes: bool = True
-) -> dict[str, float]:
+def estimate_warps(estimator: WarpEstimator, data: DataDir, front_end: FrontEnd, threads: int = 1) -> dict[str, float]:
     """Each speaker's warp."""
 
     def estimate(utterances: list[Utterance]) -> float:
-        return estimator.warp(speech_cepstra(utterances, front_end, estimator.candidates.tolist(), allow_pipes))
+        return estimator.warp(speech_cepstra(utterances, front_end, estimator.candidates.tolist()))
 
     groups = utterances_by_speaker(data)
     return dict(zip(groups, ordered_map(estimate, groups.values(), min(threads, len(groups))), strict=True))

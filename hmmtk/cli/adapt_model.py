@@ -6,7 +6,7 @@ import click
 
 from hmmtk import log
 from hmmtk.adapt.map import MapSettings
-from hmmtk.cli.common import PATH, no_pipes_option, threads_option, tool
+from hmmtk.cli.common import PATH, pipes_option, threads_option, tool
 from hmmtk.cli.options.adaptation import adaptation_options
 from hmmtk.cli.options.data import encoding_option
 from hmmtk.cli.options.importing import import_options
@@ -36,7 +36,7 @@ from hmmtk.system.new_corpus import adapt_model, write_adapted_system
 @adaptation_options
 @encoding_option
 @threads_option
-@no_pipes_option
+@pipes_option
 def command(
     system: SystemFiles,
     speech: tuple[Path, ...],
@@ -45,7 +45,6 @@ def command(
     import_settings: ImportSettings,
     adaptation: AdaptationSettings,
     threads: int,
-    no_pipes: bool,
 ) -> None:
     """Fit a system to a new corpus of transcribed speech by MAP adaptation, and write it as a new system.
 
@@ -54,7 +53,7 @@ def command(
     """
     model, lexicon = system.model, read_lexicon(system.lexicon)
     data, transcripts = read_speech(speech, import_settings)
-    features, seconds = features_from_audio(model, data, adaptation, threads, not no_pipes), []
+    features, seconds = features_from_audio(model, data, adaptation, threads), []
 
     def adapted(prior: Model) -> Model:
         prior.require_front_end(features.front_end, system.directory)

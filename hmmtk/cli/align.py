@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from hmmtk import log
-from hmmtk.cli.common import PATH, no_pipes_option, threads_option, tool
+from hmmtk.cli.common import PATH, pipes_option, threads_option, tool
 from hmmtk.cli.options.adaptation import adaptation_options
 from hmmtk.cli.options.data import encoding_option
 from hmmtk.cli.options.importing import import_options
@@ -59,7 +59,7 @@ from hmmtk.system.hybrid import NetworkOutputs
 @adaptation_options
 @encoding_option
 @threads_option
-@no_pipes_option
+@pipes_option
 def command(
     system: SystemFiles,
     speech: tuple[Path, ...],
@@ -72,7 +72,6 @@ def command(
     settings: AlignmentSettings,
     adaptation: AdaptationSettings,
     threads: int,
-    no_pipes: bool,
     import_settings: ImportSettings,
 ) -> None:
     """Find the times of the words and phones of transcribed speech, of any length.
@@ -85,11 +84,11 @@ def command(
     the phones that were guessed.
     """
     model, (data, transcripts) = system.model, read_speech(speech, import_settings)
-    exporter = Exporter(model, data, export, not no_pipes)
+    exporter = Exporter(model, data, export)
     if network:
         (model, data), adaptation = network.stand_in(model, data), AdaptationSettings(passes=0)
     aligner = Aligner(model, read_lexicon(system.lexicon), settings, adaptation, system.partner_models)
-    features = features_from_audio(model, data, adaptation, threads, not no_pipes)
+    features = features_from_audio(model, data, adaptation, threads)
     aligned = log.progress(aligner.align_all(features, transcripts, threads, exporter.observe), len(transcripts))
     names = mirrored_names(data)
     if mirror is False or (mirror is None and is_data_dir(speech[0])):
@@ -102,11 +101,11 @@ def command(
         return recording
 
     with together(last=out_dir / "words.ctm"), exporter.passing(out_dir, aligned) as exported:
-        write_recordings(out_dir, map(noted, aligned_recordings(data, exported)), names, not no_pipes, elan)
+        write_recordings(out_dir, map(noted, aligned_recordings(data, exported)), names, elan)
         missing = aligner.pronouncer.missing(list(tokens.elements()))
         write_lines(out_dir / "missing_words.txt", (" ".join(map(str, row)).strip() for row in missing))
         if check:
-            write_text(out_dir / "check.html", checking_page(stretches, not no_pipes))
+            write_text(out_dir / "check.html", checking_page(stretches))
         else:
             remove(out_dir / "check.html")
     aligner.pronouncer.warn_of_guesses()

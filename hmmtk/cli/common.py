@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from hmmtk import __version__
+from hmmtk.io.pipes import pipes_allowed
 from hmmtk.parallel import available_cores
 
 # A missing input is bad input (exit 1), not bad usage (exit 2), so click does not check paths.
@@ -99,9 +100,10 @@ threads_option = click.option(
     envvar="HMMTK_THREADS",
     help="Threads to use; lower it when several jobs share a machine. HMMTK_THREADS also sets it.",
 )
-no_pipes_option = click.option(
-    "--no-pipes",
-    is_flag=True,
-    envvar="HMMTK_NO_PIPES",
-    help="Refuse wav.scp entries that run a command. Use it on data directories that you do not trust.",
+pipes_option = click.option(
+    "--pipes/--no-pipes",
+    envvar="HMMTK_PIPES",
+    callback=lambda context, option, allowed: context.with_resource(pipes_allowed(allowed)),
+    expose_value=False,
+    help="Run the commands in wav.scp (entries that end in |). Only for files that you trust.",
 )

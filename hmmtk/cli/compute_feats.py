@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from hmmtk import log
-from hmmtk.cli.common import PATH, job_option, no_pipes_option, threads_option, tool
+from hmmtk.cli.common import PATH, job_option, pipes_option, threads_option, tool
 from hmmtk.cli.options.neural import frame_rate_option
 from hmmtk.features.external import with_matrices
 from hmmtk.features.extract import extract_features, read_warps
@@ -75,7 +75,7 @@ def front_end_of(folder: Path) -> FrontEnd:
     help="Compute nothing, but index the shares that N runs with --job wrote. Run it once they have all ended.",
 )
 @threads_option
-@no_pipes_option
+@pipes_option
 @click.argument("data_dir", type=PATH)
 @click.argument("feats_dir", type=PATH)
 def command(
@@ -88,7 +88,6 @@ def command(
     job: tuple[int, int],
     join: int | None,
     threads: int,
-    no_pipes: bool,
     data_dir: Path,
     feats_dir: Path,
 ) -> None:
@@ -112,7 +111,7 @@ def command(
     factors = read_warps(warps, data) if warps else None
     output = feats_dir if job == (1, 1) else share_dir(feats_dir, *job)
     nearest = next(directory for directory in (output, *output.absolute().parents) if directory.is_dir())
-    features = extract_features(data, front_end, threads, factors, not no_pipes, speeds, job, scratch_dir=nearest)
+    features = extract_features(data, front_end, threads, factors, speeds, job, scratch_dir=nearest)
     if output != feats_dir:
         remove(feats_dir / "feats.scp")  # It may point into the share that is being replaced.
     write_features(output, features, threads)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hmmtk import log
-from hmmtk.cli.common import PATH, job_option, no_pipes_option, threads_option, tool
+from hmmtk.cli.common import PATH, job_option, pipes_option, threads_option, tool
 from hmmtk.cli.options.adaptation import adaptation_options
 from hmmtk.cli.options.lattice import ctm_option, nbest_lines, nbest_option, output_option, write_word_times
 from hmmtk.cli.options.neural import network_options
@@ -105,7 +105,7 @@ def refuse_with(what: str, **options: object) -> None:
 )
 @job_option
 @threads_option
-@no_pipes_option
+@pipes_option
 def command(
     system: SystemFiles,
     inputs: tuple[Path, ...],
@@ -126,7 +126,6 @@ def command(
     calibrate: Path | None,
     job: tuple[int, int],
     threads: int,
-    no_pipes: bool,
 ) -> None:
     """Recognise speech, and print `id words...` for each utterance.
 
@@ -169,7 +168,7 @@ def command(
             refuse_with("--scores", transforms=transforms, fine_model=system.fine_model_path)
             model, data = network.stand_in(model, data)
             system, adaptation = replace(system, stand_in=model), AdaptationSettings(passes=0)
-        speech = speech_from_audio(model, data, adaptation, threads, not no_pipes, cut_over)
+        speech = speech_from_audio(model, data, adaptation, threads, cut_over)
     features, decoder = speech.features, Decoder(model, system.graph, settings)
     if calibrate and output:
         from hmmtk.system import calibration

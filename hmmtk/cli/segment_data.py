@@ -7,7 +7,7 @@ import click
 
 from hmmtk import log
 from hmmtk.adapt.diarisation import speech_in
-from hmmtk.cli.common import PATH, no_pipes_option, threads_option, tool
+from hmmtk.cli.common import PATH, pipes_option, threads_option, tool
 from hmmtk.cli.options.data import describe_data, require_distinct
 from hmmtk.data.split import select
 from hmmtk.data.validate import LONGEST_TRAINING_SECONDS
@@ -62,7 +62,7 @@ ROUGH = AlignmentSettings(beam=2000.0, filler_level=1.0, filler_cost=200.0, skip
     help="The most seconds in a piece that is cut. Raise it to cut less often.",
 )
 @threads_option
-@no_pipes_option
+@pipes_option
 def command(
     data_dir: Path,
     out_dir: Path,
@@ -72,7 +72,6 @@ def command(
     over: float,
     longest: float,
     threads: int,
-    no_pipes: bool,
 ) -> None:
     """Find the speech in recordings, or cut long transcribed utterances at their pauses.
 
@@ -86,16 +85,16 @@ def command(
     require_distinct(data_dir, out_dir)
     data, system = read_data_dir(data_dir), SystemFiles(system_dir) if system_dir else None
     if all(row.words is None for row in data.utterances.values()):
-        result = speech_in(data, AdaptationSettings.bic_weight, longest, threads, not no_pipes)
+        result = speech_in(data, AdaptationSettings.bic_weight, longest, threads)
         write_data_dir(out_dir, result)
         log.info(f"found {describe_data(result)}")
         return
     rows = [row for row in data.utterances.values() if row.words]
-    seconds = {row.name: (row.end or audio_info(row.audio, not no_pipes).duration) - row.start for row in rows}
+    seconds = {row.name: (row.end or audio_info(row.audio).duration) - row.start for row in rows}
     long = {row.name: row.words or () for row in rows if clean or seconds[row.name] > over}
     pieces = [row for row in data.utterances.values() if row.name not in long]
     if system:
-        features = features_from_audio(system.model, select(data, long), AdaptationSettings(), threads, not no_pipes)
+        features = features_from_audio(system.model, select(data, long), AdaptationSettings(), threads)
         aligner, misfits = Aligner(system.model, read_lexicon(system.lexicon), ROUGH if rough else None), 0
         found = aligner.align_all(features, long, threads)
         if clean:
@@ -109,7 +108,7 @@ def command(
             misfits += sum(len(misfit.words) for misfit in aligned.misfits)
         print(f"{misfits} of {sum(map(len, long.values()))} words fit badly")
     else:
-        features = extract_features(select(data, long), FrontEnd(), threads, allow_pipes=not no_pipes)
+        features = extract_features(select(data, long), FrontEnd(), threads)
         for name, words in long.items():
             lengths, shift = [len(spell(word)) + 1 for word in words], features.front_end.frame_shift_seconds
             times = guess_word_times(features[name][:, 0], lengths, shift)

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from hmmtk import log
-from hmmtk.cli.common import PATH, no_pipes_option, threads_option, tool
+from hmmtk.cli.common import PATH, pipes_option, threads_option, tool
 from hmmtk.cli.options.data import describe_data, encoding_option, require_distinct, sittings_option
 from hmmtk.data.phones import doubt_about_phones
 from hmmtk.data.validate import ValidationSettings, validate
@@ -39,7 +39,7 @@ from hmmtk.io.lexicon import read_lexicon
 @click.option("--quiet-lexicon", is_flag=True, help="Do not warn of the lexicon's own lines, as it has been checked.")
 @sittings_option
 @encoding_option
-@no_pipes_option
+@pipes_option
 @threads_option
 def command(
     data_dir: Path,
@@ -52,7 +52,6 @@ def command(
     prefix_speakers: bool,
     quiet_lexicon: bool,
     sittings: re.Pattern[str] | None,
-    no_pipes: bool,
     threads: int,
 ) -> None:
     """List every problem in a data directory, with its cure.
@@ -70,7 +69,7 @@ def command(
     except InputError as error:
         errors.append(str(error))
     settings = ValidationSettings(
-        training, allow_missing_words, skip_bad_audio, not no_pipes, keep_spelling, prefix_speakers, sittings
+        training, allow_missing_words, skip_bad_audio, keep_spelling, prefix_speakers, sittings
     )
     findings = validate(data_dir, lexicon, settings, threads)
     errors += findings.errors

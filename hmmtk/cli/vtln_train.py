@@ -7,7 +7,7 @@ import click
 
 from hmmtk import log
 from hmmtk.adapt.vtln import VtlnSettings, train_warp_estimator
-from hmmtk.cli.common import PATH, no_pipes_option, threads_option, tool
+from hmmtk.cli.common import PATH, pipes_option, threads_option, tool
 from hmmtk.io.datadir import read_data_dir
 from hmmtk.io.records import save_record
 from hmmtk.models.model import load_model
@@ -27,13 +27,11 @@ from hmmtk.models.model import load_model
     help="The furthest that a warp factor may be from 1. Raise it for adults and children together.",
 )
 @threads_option
-@no_pipes_option
+@pipes_option
 @click.argument("model_path", metavar="MODEL", type=PATH)
 @click.argument("data_dir", type=PATH)
 @click.argument("model_out", type=PATH)
-def command(
-    gaussians: int, widest: float, threads: int, no_pipes: bool, model_path: Path, data_dir: Path, model_out: Path
-) -> None:
+def command(gaussians: int, widest: float, threads: int, model_path: Path, data_dir: Path, model_out: Path) -> None:
     """Teach a model to choose speakers' vocal tract length warps (VTLN), from untranscribed audio.
 
     The new model takes only warped features. Make them with vtln-warps and compute-feats --warps, and train it on them.
@@ -41,6 +39,6 @@ def command(
     if not widest > 0:
         raise click.UsageError("--widest must be a number")
     model, data, settings = load_model(model_path), read_data_dir(data_dir), VtlnSettings(gaussians, widest)
-    estimator = train_warp_estimator(data, model.front_end, settings, threads, not no_pipes)
+    estimator = train_warp_estimator(data, model.front_end, settings, threads)
     save_record(model_out, replace(model, front_end=replace(model.front_end, warped=True), warp_estimator=estimator))
     log.info(f"{len(estimator.mixture.means)} Gaussians choose among {len(estimator.candidates)} warps")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hmmtk.data.sources.channels import speakers_channels
 from hmmtk.data.sources.finding import AUDIO_SUFFIXES, walk
-from hmmtk.data.sources.gathering import TRANSCRIPT_SUFFIXES, Clip, Gatherer, ImportSettings
+from hmmtk.data.sources.gathering import TRANSCRIPT_SUFFIXES, Clip, Gatherer, ImportSettings, has_transcribed_recording
 from hmmtk.data.sources.remarks import Remarks
 from hmmtk.data.tables import TABLE_SUFFIXES
 from hmmtk.errors import InputError
@@ -139,11 +139,12 @@ def _require(path: Path, cure: str) -> None:
 def import_data(source: Path, settings: ImportSettings) -> DataDir:
     """Import a folder at any depth, one transcript file with its recording, a master label file, or a table."""
     _require(source, "name a folder of recordings, or a table")
-    if manifest := find_manifest(source):
-        return read_manifest(manifest)
     gatherer, suffix = Gatherer(settings), source.suffix.lower()
+    files = list(walk(source)) if source.is_dir() else []
+    if not has_transcribed_recording(files) and (manifest := find_manifest(source)):
+        return read_manifest(manifest)
     if source.is_dir():
-        gatherer.add_files(source, list(walk(source)))
+        gatherer.add_files(source, files)
     elif suffix in _SPREADSHEETS:
         raise InputError(f"{source}: this is a spreadsheet's own format; save the sheet as CSV in UTF-8")
     elif suffix in AUDIO_SUFFIXES:

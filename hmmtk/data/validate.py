@@ -10,9 +10,10 @@ from hmmtk.data.normalise import Words, missing_words, respell
 from hmmtk.data.split import by_sitting
 from hmmtk.data.unspaced import is_unspaced
 from hmmtk.errors import InputError
-from hmmtk.io.audio import MAX_OVERSHOOT_SECONDS, AudioInfo, audio_info, is_pipe
+from hmmtk.io.audio import MAX_OVERSHOOT_SECONDS, AudioInfo, audio_info
 from hmmtk.io.datadir import DataDir, Utterance, data_from_utterances, in_speaker_order, read_data_dir
 from hmmtk.io.lexicon import Lexicon, is_tag, spell
+from hmmtk.io.pipes import PipeRefused, is_pipe
 from hmmtk.io.text import excerpt
 from hmmtk.parallel import ordered_map
 
@@ -29,7 +30,6 @@ class ValidationSettings:
     training: bool = False  # Every utterance needs words, and the lexicon must have most of them.
     allow_missing_words: bool = False
     skip_bad_audio: bool = False
-    allow_pipes: bool = True
     keep_spelling: bool = False
     prefix_speakers: bool = False
     sittings: re.Pattern[str] | None = None  # As for by_sitting.
@@ -47,10 +47,12 @@ class Findings:
     too_long: list[str] = field(default_factory=list)  # To train on.
 
 
-def _audio_infos(entries: list[str], allow_pipes: bool, threads: int) -> dict[str, AudioInfo | InputError]:
+def _audio_infos(entries: list[str], threads: int) -> dict[str, AudioInfo | InputError]:
     def inspect(entry: str) -> AudioInfo | InputError:
         try:
-            return audio_info(entry, allow_pipes)
+            return audio_info(entry)
+        except PipeRefused:
+            raise
         except InputError as error:
             return error
 
@@ -72,7 +74,7 @@ def _check_audio(
         else:
             findings.errors.append(message)
 
-    infos = _audio_infos(list(dict.fromkeys(row.audio for row in utterances)), settings.allow_pipes, threads)
+    infos = _audio_infos(list(dict.fromkeys(row.audio for row in utterances)), threads)
     reported, has_segments = set(), (folder / "segments").exists()
     sound = {}
     for row in utterances:

@@ -19,8 +19,9 @@ from hmmtk.features.frontend import FrontEnd, choose_sample_rate
 from hmmtk.features.normalise import feature_vectors, normaliser_of
 from hmmtk.features.speech import prepare_cepstra
 from hmmtk.features.store import FeatureSet, share_of, speed_name
-from hmmtk.io.audio import BLOCK_VALUES, Recording, audio_info, is_pipe
+from hmmtk.io.audio import BLOCK_VALUES, Recording, audio_info
 from hmmtk.io.datadir import DataDir, Utterance
+from hmmtk.io.pipes import is_pipe, pipes_allowed
 from hmmtk.io.text import read_table
 from hmmtk.parallel import ordered_map
 
@@ -123,13 +124,13 @@ def evenly_spaced(entries: list[str], most: int) -> list[str]:
     return [entries[(2 * index + 1) * len(entries) // (2 * count)] for index in range(count)]
 
 
-def probe_sample_rate(data: DataDir, allow_pipes: bool, stack: ExitStack) -> tuple[int, dict[str, Recording]]:
+def probe_sample_rate(data: DataDir, stack: ExitStack) -> tuple[int, dict[str, Recording]]:
     """A rate from a sample of the recordings. Piped ones are returned open, so that no command runs twice."""
     entries = list(dict.fromkeys(utterance.audio for utterance in data.utterances.values()))
     probed = evenly_spaced(entries, PROBED_FILES)
     if sum(map(is_pipe, probed)) > PROBED_PIPES:
         probed = evenly_spaced(entries, PROBED_PIPES)
-    piped = {entry: stack.enter_context(Recording(entry, allow_pipes)) for entry in probed if is_pipe(entry)}
+    piped = {entry: stack.enter_context(Recording(entry)) for entry in probed if is_pipe(entry)}
     rates = [(piped[entry].info if entry in piped else audio_info(entry)).rate for entry in probed]
     return choose_sample_rate(rates), piped
 
@@ -173,14 +174,15 @@ def extract_features(
     front_end: FrontEnd,
     threads: int = 1,
     warps: Mapping[str, float] | None = None,
-    allow_pipes: bool = True,
     speeds: Sequence[float] = (1.0,),
     job: tuple[int, int] = (1, 1),
     scratch_dir: Path | None = None,
+    pipes: bool = False,
 ) -> FeatureSet:
     """The features of a data directory, or of one job's share of it, at each speed.
 
     warps: by speaker, 1 where not given. A sample rate of 0 is resolved in the result's front end.
+    pipes: run the commands in wav.scp.
     """
     if front_end.kind == "external":
         if warps is not None or list(speeds) != [1]:
@@ -200,7 +202,7 @@ def extract_features(
         for segments in batch:
             utterance = segments[0]
             try:
-                with opened.pop(utterance.audio, None) or Recording(utterance.audio, allow_pipes) as recording:
+                with opened.pop(utterance.audio, None) or Recording(utterance.audio) as recording:
                     if recording.info.rate < front_end.sample_rate:
                         upsampled.append(utterance.audio)
                     for utterance in segments:
@@ -215,9 +217,9 @@ def extract_features(
                 raise InputError(f"{error} (utterance {utterance.name})") from None
         return results
 
-    with ExitStack() as stack:
+    with pipes_allowed(pipes), ExitStack() as stack:
         if not front_end.sample_rate:
-            rate, opened = probe_sample_rate(data, allow_pipes, stack)
+            rate, opened = probe_sample_rate(data, stack)
             front_end = replace(front_end, sample_rate=rate)
         utterances = utterances_of_job(data, front_end, *job)
         batches = batches_by_recording(utterances, threads)

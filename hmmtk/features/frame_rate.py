@@ -8,8 +8,9 @@ import numpy as np
 
 from hmmtk.arrays import Ints
 from hmmtk.errors import InputError
-from hmmtk.io.audio import audio_info, is_pipe
+from hmmtk.io.audio import audio_info
 from hmmtk.io.datadir import DataDir, Utterance, read_data_dir, read_frame_shift
+from hmmtk.io.pipes import is_pipe
 from hmmtk.io.text import read_table
 
 # Seconds, commonest first: recognisers' and self-supervised models', then synthesisers' and codecs' hops.
@@ -21,8 +22,8 @@ LONGEST_WINDOW = 0.04  # A program may make no frames for this much of the audio
 PROBED_UTTERANCES = 20
 
 
-def duration_of(utterance: Utterance, allow_pipes: bool = True) -> float:
-    end = audio_info(utterance.audio, allow_pipes).duration if utterance.end is None else utterance.end
+def duration_of(utterance: Utterance) -> float:
+    end = audio_info(utterance.audio).duration if utterance.end is None else utterance.end
     return end - utterance.start
 
 

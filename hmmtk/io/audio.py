@@ -12,6 +12,7 @@ from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
 from hmmtk.io.audio_decoders import open_decoder, scratch_file
 from hmmtk.io.audio_headers import read_at, truncated
+from hmmtk.io.pipes import is_pipe, pipes_allowed, run_pipe
 from hmmtk.io.text import archive_place
 from hmmtk.io.utterance import Utterance
 
@@ -19,7 +20,6 @@ BLOCK_VALUES = 1 << 19
 MAX_OVERSHOOT_SECONDS = 0.5  # How far past its file a segment may end, as in Kaldi.
 MIN_RATE, MAX_RATE = 1000, 768000
 MAX_CHANNELS = 256
-SIGPIPE_STATUS = 141  # An earlier command of a pipeline had more to say than the last one needed.
 
 _PROBES, _PROBE_SECONDS = 16, 0.5  # The stretches from which a recording's mix is judged.
 _SILENT = 1e-4  # Of the loudest channel's power.
@@ -68,18 +68,14 @@ def choose_mix(samples: Floats) -> Mix:
     return Mix(tuple(inverted.tolist()), int((powers >= _SILENT * powers[loudest]).sum()))
 
 
-def is_pipe(entry: str) -> bool:
-    return entry.rstrip().endswith("|")
-
-
 class Recording:
     """An open wav.scp entry, from which one thread may read any number of segments. A command runs once."""
 
-    def __init__(self, entry: str, allow_pipes: bool = True) -> None:
+    def __init__(self, entry: str) -> None:
         self.entry = entry
         self.mix: Mix | None = None  # Chosen when the channels are first mixed.
         with ExitStack() as stack:
-            file = run_command(entry, allow_pipes, stack) if is_pipe(entry) else open_file(entry, stack)
+            file = run_pipe(entry, scratch_file(stack)) if is_pipe(entry) else open_file(entry, stack)
             self._decoder = decoder = open_decoder(file, entry, is_pipe(entry), stack)
             if not (MIN_RATE <= decoder.rate <= MAX_RATE and 1 <= decoder.channels <= MAX_CHANNELS):
                 raise truncated(entry, f"it claims {decoder.channels} channels at {decoder.rate} Hz")
@@ -185,25 +181,8 @@ def open_file(entry: str, stack: ExitStack) -> BinaryIO:
     return file if file.seekable() else scratch_file(stack, file)
 
 
-def run_command(entry: str, allow_pipes: bool, stack: ExitStack) -> BinaryIO:
-    """The output of a wav.scp command, in a file with no name."""
-    if not allow_pipes:
-        raise InputError(f"{entry}: this entry runs a command, which --no-pipes forbids; name an audio file instead")
-    import subprocess
-
-    output = scratch_file(stack)
-    command = ["bash", "-o", "pipefail", "-c", entry.rstrip()[:-1]]
-    result = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.PIPE, check=False)
-    if result.returncode not in (0, SIGPIPE_STATUS):
-        complaint = "".join(result.stderr.decode(errors="replace").strip().splitlines()[-1:]) or "no message"
-        raise InputError(
-            f"{entry}: the command failed with status {result.returncode} ({complaint[:200]}); correct it in wav.scp"
-        )
-    return output
-
-
-def audio_info(entry: str, allow_pipes: bool = True) -> AudioInfo:
-    with Recording(entry, allow_pipes) as recording:
+def audio_info(entry: str) -> AudioInfo:
+    with Recording(entry) as recording:
         return recording.info
 
 
@@ -213,18 +192,18 @@ def read_audio(
     end: float | None = None,
     channel: int | None = None,
     rate: int | None = None,
-    allow_pipes: bool = True,
+    pipes: bool = False,
 ) -> Audio:
     """Mono audio between two times in seconds: one channel or the mix of all, at the given rate or its own."""
-    with Recording(entry, allow_pipes) as recording:
+    with pipes_allowed(pipes), Recording(entry) as recording:
         rate = rate or recording.info.rate
         resampler = Resampler(recording.info.rate, rate)
         blocks = [resampler.accept(block) for block in recording.blocks(start, end, channel)]
     return Audio(np.concatenate([*blocks, resampler.finish()]), rate)
 
 
-def read_channels(entry: str, start: float = 0.0, end: float | None = None, allow_pipes: bool = True) -> Audio:
+def read_channels(entry: str, start: float = 0.0, end: float | None = None) -> Audio:
     """Every channel, as (samples, channels)."""
-    with Recording(entry, allow_pipes) as recording:
+    with Recording(entry) as recording:
         nothing = np.empty((0, recording.info.channels), np.float32)
         return Audio(np.concatenate([nothing, *recording.channel_blocks(start, end)]), recording.info.rate)

@@ -305,10 +305,11 @@ def _with_ends(rows: Sequence[Utterance]) -> list[Utterance]:
     lengths = {}
     if entries := {row.audio for row in rows if row.end is None}:
         from hmmtk.io.audio import audio_info
+        from hmmtk.io.pipes import is_pipe
 
         for entry in entries:
             with suppress(InputError):
-                lengths[entry] = audio_info(entry, allow_pipes=False).duration
+                lengths[entry] = 0 if is_pipe(entry) else audio_info(entry).duration
     return [
         replace(row, end=lengths[row.audio]) if row.end is None and row.start < lengths.get(row.audio, 0) else row
         for row in rows

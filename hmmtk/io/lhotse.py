@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hmmtk import log
 from hmmtk.errors import InputError
 from hmmtk.io.atomic import atomic_file
-from hmmtk.io.audio import AudioInfo, is_pipe
+from hmmtk.io.audio import AudioInfo
 from hmmtk.io.ctm import Interval
 from hmmtk.io.datadir import DataDir, Utterance, data_from_utterances, file_entry, locate_audio, safe_id
+from hmmtk.io.pipes import is_pipe
 from hmmtk.io.text import composed, excerpt, read_text, split_words
 
 SUFFIXES = ".jsonl", ".jsonl.gz", ".json", ".json.gz"
@@ -160,8 +160,6 @@ def read_manifest(path: Path) -> DataDir:
             genders[row.speaker] = gender
     if not utterances:
         raise InputError(f"{path}: the manifest is empty; name one with supervisions or cuts")
-    if commands := {row.audio for row in utterances.values() if is_pipe(row.audio)}:
-        log.warn(f"{path}: {len(commands)} recording(s) are commands, which tools will run unless given --no-pipes")
     return data_from_utterances(path, utterances.values(), genders)
 
 

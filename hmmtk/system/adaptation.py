@@ -56,9 +56,7 @@ def adaptation_settings(system_dir: Path | None, **overrides: Any) -> Adaptation
     return AdaptationSettings(**overrides)
 
 
-def features_from_audio(
-    model: Model, data: "DataDir", settings: AdaptationSettings, threads: int = 1, allow_pipes: bool = True
-) -> FeatureSet:
+def features_from_audio(model: Model, data: "DataDir", settings: AdaptationSettings, threads: int = 1) -> FeatureSet:
     """The features that a model takes, with speakers clustered if asked, and warped if it was trained with VTLN."""
     from hmmtk.features.extract import extract_features
 
@@ -66,12 +64,12 @@ def features_from_audio(
     if settings.cluster_speakers:
         from hmmtk.adapt.clustering import with_clustered_speakers
 
-        data = with_clustered_speakers(data, model.front_end, settings.bic_weight, threads, allow_pipes)
+        data = with_clustered_speakers(data, model.front_end, settings.bic_weight, threads)
     if model.front_end.warped:
         from hmmtk.adapt.vtln import estimate_warps
 
-        warps = estimate_warps(_warp_estimator(model), data, model.front_end, threads, allow_pipes)
-    return extract_features(data, model.front_end, threads, warps, allow_pipes)
+        warps = estimate_warps(_warp_estimator(model), data, model.front_end, threads)
+    return extract_features(data, model.front_end, threads, warps)
 
 
 def features_from_samples(model: Model, samples: Floats, rate: int) -> Floats:

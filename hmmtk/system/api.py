@@ -13,7 +13,8 @@ from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
 from hmmtk.features.store import FeatureSet
 from hmmtk.io.ctm import Interval
-from hmmtk.io.datadir import data_from_audio
+from hmmtk.io.datadir import Utterance, data_from_audio, data_from_utterances
+from hmmtk.io.pipes import is_pipe, pipes_allowed
 from hmmtk.io.settings import settings_from
 from hmmtk.io.text import split_words
 from hmmtk.search.trellis import SearchSettings
@@ -84,6 +85,7 @@ class System:
 
         parts = take([field.name[:-5] for field in fields(SystemFiles) if field.name.endswith("_path")])
         paths: dict[str, Any] = {f"{part}_path": Path(at) for part, at in parts.items() if at}
+        self._pipes = bool(options.pop("pipes", False))
         self._files = SystemFiles(Path(directory), **paths)
         adaptation = asdict(adaptation_settings(Path(directory)))
         adaptation |= take(list(adaptation))
@@ -113,7 +115,12 @@ class System:
 
     def _speech(self, audio: Sound, rate: int | None, cut_over: float) -> Speech:
         if isinstance(audio, str | os.PathLike):
-            return speech_from_audio(self._model, data_from_audio([Path(audio)]), self._adaptation, cut_over=cut_over)
+            if isinstance(audio, str) and is_pipe(audio):
+                data = data_from_utterances(Path(), [Utterance("pipe", "pipe", audio, "pipe")])
+            else:
+                data = data_from_audio([Path(audio)])
+            with pipes_allowed(self._pipes):
+                return speech_from_audio(self._model, data, self._adaptation, cut_over=cut_over)
         if not rate:
             raise InputError("an array of samples does not say its rate; give rate, such as rate=16000")
         import tempfile

@@ -33,7 +33,7 @@ def with_unigram(ngrams: NgramModel, word: str) -> NgramModel:
     return replace(ngrams, words=(*ngrams.words, word), tables=(unigrams, *ngrams.tables[1:]))
 
 
-def add_word(system: SystemFiles, word: str, data: DataDir, out_dir: Path, allow_pipes: bool = True) -> Pronunciation:
+def add_word(system: SystemFiles, word: str, data: DataDir, out_dir: Path) -> Pronunciation:
     """Write the system with a baseform for the word, learnt from the utterances that say it or have no transcript."""
     word, model = composed(word), system.model
     if word.split() != [word] or word in RESERVED or not word.isprintable():
@@ -41,7 +41,7 @@ def add_word(system: SystemFiles, word: str, data: DataDir, out_dir: Path, allow
     if out_dir.is_file():
         raise InputError(f"{out_dir}: this is a file; name the new system's directory last")
     require_fenones(model, system.directory)
-    features = features_from_audio(model, data, AdaptationSettings(), allow_pipes=allow_pipes)
+    features = features_from_audio(model, data, AdaptationSettings())
     names = [name for name, utterance in data.utterances.items() if utterance.words in (None, (word,))]
     examples = usable_examples(features, names, word)
     baseform = Pronunciation(learn_baseform(model, examples))

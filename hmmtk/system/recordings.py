@@ -51,7 +51,8 @@ class Speech:
 
 def _stated_seconds(utterance: "Utterance") -> float:
     """0 if there is no telling without running a command, or if the audio is bad, which extraction will say."""
-    from hmmtk.io.audio import audio_info, is_pipe
+    from hmmtk.io.audio import audio_info
+    from hmmtk.io.pipes import is_pipe
 
     try:
         end = utterance.end or (0.0 if is_pipe(utterance.audio) else audio_info(utterance.audio).duration)
@@ -65,7 +66,6 @@ def speech_from_audio(
     data: "DataDir",
     settings: AdaptationSettings,
     threads: int = 1,
-    allow_pipes: bool = True,
     cut_over: float = CUT_OVER_SECONDS,
 ) -> Speech:
     """cut_over: the seconds beyond which an utterance is cut at its pauses and its speakers are found; 0 for never."""
@@ -74,7 +74,7 @@ def speech_from_audio(
         cut_over = 0  # The features are those of whole utterances.
     long = [each for each in data.utterances.values() if cut_over and _stated_seconds(each) > cut_over]
     if not long:
-        features = features_from_audio(model, data, settings, threads, allow_pipes)
+        features = features_from_audio(model, data, settings, threads)
         long = [data.utterances[name] for name in features.names if 0 < cut_over < features.frames(name) * shift]
         if not long:
             return Speech(features)
@@ -82,7 +82,7 @@ def speech_from_audio(
     from hmmtk.io.datadir import data_from_utterances
 
     def cut(whole: "Utterance") -> "list[Utterance]":
-        pieces = diarise(whole, model.front_end, settings.bic_weight, allow_pipes=allow_pipes)
+        pieces = diarise(whole, model.front_end, settings.bic_weight)
         # No id has a space, so these names are free. Speakers are clustered by recording.
         return [replace(it, name=f" {it.name}", speaker=f" {it.speaker}", recording=f" {it.speaker}") for it in pieces]
 
@@ -94,4 +94,4 @@ def speech_from_audio(
         log.info(f"{whole.name}: {len(pieces)} stretches of speech, in {len({it.speaker for it in pieces})} voices")
     settings = settings if utterances else replace(settings, cluster_speakers=False)
     data = data_from_utterances(data.path, utterances.values())
-    return Speech(features_from_audio(model, data, settings, threads, allow_pipes), cuts)
+    return Speech(features_from_audio(model, data, settings, threads), cuts)

@@ -84,15 +84,6 @@ def test_ids_that_never_match_are_an_error(corpus, run_tool):
     assert outcome.code == 1 and "wav.scp's ids" in outcome.stderr
 
 
-def test_no_pipes_runs_no_command(corpus, monkeypatch, run_tool):
-    monkeypatch.chdir(corpus)
-    (corpus / "wav.scp").write_text("a touch ran && cat a.wav |\n")
-    assert run_tool("validate-data", "--no-pipes", corpus).code == 1
-    assert not (corpus / "ran").exists()
-    assert run_tool("validate-data", corpus).code == 0
-    assert (corpus / "ran").exists()
-
-
 def test_the_original_cannot_be_the_copy(corpus, run_tool):
     before = contents(corpus)
     assert run_tool("validate-data", "--repair", corpus / ".." / corpus.name, corpus).code == 1

@@ -102,9 +102,9 @@ def test_a_piped_recording_with_segments_runs_once(computed, run_tool, data, tmp
     (data / "wav.scp").write_text(f"b echo >> {tmp_path}/runs; cat {shlex.quote(str(data))}/b1.wav |\n", "utf-8")
     (data / "segments").write_text("first b 0 0.5\nsecond b 0.5 1.6\n")
     (data / "utt2spk").write_text("first x\nsecond y\n")
-    assert "--no-pipes" in run_tool("compute-feats", "--no-pipes", data, tmp_path / "refused").stderr
+    assert "--pipes" in run_tool("compute-feats", data, tmp_path / "refused").stderr
     expected = features_of_samples(noise(12000, 3000)[4000:], 8000, FrontEnd())
-    np.testing.assert_array_equal(computed()["second"], expected)
+    np.testing.assert_array_equal(computed("--pipes")["second"], expected)
     assert (tmp_path / "runs").read_text() == "\n"
 
 

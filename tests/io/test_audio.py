@@ -160,13 +160,15 @@ def test_resampling_in_blocks_keeps_a_tone(saved, monkeypatch):
 
 @pytest.mark.parametrize("container", ["WAV", "FLAC"])
 def test_a_command_gives_audio(saved, container):
-    np.testing.assert_array_equal(read_audio(f"cat {shlex.quote(saved(encoded(container)))} |").samples, SAMPLES)
+    np.testing.assert_array_equal(
+        read_audio(f"cat {shlex.quote(saved(encoded(container)))} |", pipes=True).samples, SAMPLES
+    )
 
 
 def test_commands_can_fail_or_be_forbidden(tmp_path):
-    one_line_refusal("echo broken >&2; false | cat |", r"status 1 \(broken\)")
-    one_line_refusal("true |", "wrote nothing")
-    one_line_refusal(f"touch {tmp_path}/ran |", "--no-pipes", allow_pipes=False)
+    one_line_refusal("echo broken >&2; false | cat |", r"status 1 \(broken\)", pipes=True)
+    one_line_refusal("true |", "wrote nothing", pipes=True)
+    one_line_refusal(f"touch {tmp_path}/ran |", "touch .* give --pipes")
     assert not (tmp_path / "ran").exists()
 
 

@@ -38,8 +38,8 @@ def test_a_copy_keeps_its_ids_unless_asked(tmp_path):
     (tmp_path / "wav.scp").write_text(f"a {audio}\nb cat {shlex.quote(str(audio))} |\n")
     (tmp_path / "segments").write_text("1 a 0 -1\n2 b 0.5 -1\n")
     (tmp_path / "utt2spk").write_text("1 zoe\n2 ana\n")
-    run_ok("validate-data", "--repair", tmp_path / "same", tmp_path)
-    run_ok("validate-data", "--prefix-speakers", "--repair", tmp_path / "sorted", tmp_path)
+    run_ok("validate-data", "--pipes", "--repair", tmp_path / "same", tmp_path)
+    run_ok("validate-data", "--pipes", "--prefix-speakers", "--repair", tmp_path / "sorted", tmp_path)
     assert rows(tmp_path / "same/segments") == [["1", "a", "0.0", "1.0"], ["2", "b", "0.5", "1.0"]]
     assert rows(tmp_path / "sorted/utt2spk") == [["ana-2", "ana"], ["zoe-1", "zoe"]]
 
@@ -70,7 +70,7 @@ def test_ctm_lines_name_the_file_and_channel(tiny_corpus, tiny_mono, tmp_path):
     (tmp_path / "wav.scp").write_text(f"x {tiny_corpus.audio(left)}\ny {tiny_corpus.audio(right)}\n")
     (tmp_path / "text").write_text(f"x {' '.join(said)}\ny {' '.join(heard)}\n")
     (tmp_path / "reco2file_and_channel").write_text("x call B\ny call A\n")
-    run_ok("validate-data", "--repair", tmp_path / "copy", tmp_path)
+    run_ok("validate-data", "--pipes", "--repair", tmp_path / "copy", tmp_path)
     run_ok("align", tiny_mono, tmp_path / "copy", tmp_path / "out")
     run_ok("decode", "--ctm", tmp_path / "decoded.ctm", tiny_mono, tmp_path / "copy")
     right_lines = [["call", side, word] for side, words in (("A", heard), ("B", said)) for word in words]
@@ -95,11 +95,11 @@ def test_audio_comes_from_an_archive_or_a_pipe_that_is_left_early(tmp_path):
     pipe = f"(cat {shlex.quote(str(one))}; yes) | head -c {size} |"
     (tmp_path / "wav.scp").write_text(f"a wav.ark:2\nb wav.ark:{size + 4}\nc {pipe}\n")
     for row, file in zip(read_data_dir(tmp_path).utterances.values(), (one, two, one), strict=True):
-        assert np.array_equal(read_audio(row.audio).samples, read_audio(str(file)).samples)
+        assert np.array_equal(read_audio(row.audio, pipes=True).samples, read_audio(str(file)).samples)
     with pytest.raises(InputError, match="no WAV file starts"):
         read_audio(f"{tmp_path}/wav.ark:3")
     with pytest.raises(InputError, match="status 1"):
-        read_audio(f"(cat {shlex.quote(str(one))}; false) | cat |")
+        read_audio(f"(cat {shlex.quote(str(one))}; false) | cat |", pipes=True)
 
 
 @pytest.fixture

@@ -75,6 +75,11 @@ def _recording_key(audio: Path) -> tuple[Path, str]:
     return audio.parent, composed(audio.stem)
 
 
+def has_transcribed_recording(files: Sequence[Path]) -> bool:
+    recordings = {_recording_key(it) for it in files if it.suffix.lower() in AUDIO_SUFFIXES}
+    return any(_recording_key(it) in recordings for it in files if it.suffix.lower() in TRANSCRIPT_SUFFIXES)
+
+
 def _without_earlier_alignments(files: Sequence[Path]) -> list[Path]:
     """Less what align wrote into the corpus's own folder, unless it is all that a recording has."""
     others = [path for path in files if path.suffix.lower() not in AUDIO_SUFFIXES]

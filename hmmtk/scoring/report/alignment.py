@@ -15,7 +15,7 @@ _LONGEST_SECONDS = 3.0  # More would leave no room for the labels of short phone
 _MARGIN_SECONDS = 0.25
 
 
-def alignment_section(folder: Path, allow_pipes: bool) -> Markup:
+def alignment_section(folder: Path) -> Markup:
     """folder holds words.ctm, phones.ctm and the data directory `data`. Unreadable audio costs only its picture."""
     if not (folder / "words.ctm").is_file():
         return Markup()
@@ -28,7 +28,7 @@ def alignment_section(folder: Path, allow_pipes: bool) -> Markup:
             if (spoken := within(words.get(utterance.recording, []), utterance.start, utterance.end or math.inf))
         ]
         figures = [
-            _figure(utterance, spoken, phones.get(utterance.recording, []), allow_pipes)
+            _figure(utterance, spoken, phones.get(utterance.recording, []))
             for utterance, spoken in sorted(aligned, key=lambda pair: -len(pair[1]))[:_UTTERANCES]
         ]
     except InputError as error:
@@ -38,9 +38,9 @@ def alignment_section(folder: Path, allow_pipes: bool) -> Markup:
     return section("Alignment", lead, *figures) if figures else Markup()
 
 
-def _figure(utterance: Utterance, words: list[Interval], phones: list[Interval], allow_pipes: bool) -> Markup:
+def _figure(utterance: Utterance, words: list[Interval], phones: list[Interval]) -> Markup:
     start = max(utterance.start, words[0].start - _MARGIN_SECONDS)
     end = min(utterance.end or math.inf, words[-1].end + _MARGIN_SECONDS, start + _LONGEST_SECONDS)
-    audio = read_excerpt(utterance, start, end, allow_pipes)
+    audio = read_excerpt(utterance, start, end)
     caption = tag("figcaption", tag("bdi", utterance.name), tag("small", extent(audio, start)), player(audio))
     return tag("figure.aligned", caption, strip(utterance.name, audio, start, words, phones))

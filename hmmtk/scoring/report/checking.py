@@ -81,13 +81,13 @@ def _blurs(words: tuple[AlignedInterval, ...]) -> list[tuple[float, float]]:
     return sorted((time - doubt, time + doubt) for time, doubt in edges if doubt)
 
 
-def _figure(stretch: Stretch, allow_pipes: bool) -> Markup:
+def _figure(stretch: Stretch) -> Markup:
     utterance, speech, start = stretch.utterance, stretch.speech, stretch.shown[0]
     verdict = stretch.problem if stretch.problem == EXTRA_SPEECH else f"score {stretch.score:.2f} {stretch.problem}"
     place = tag("bdi", stretch.file), " · ", tag("bdi", speaker_label(utterance))
     caption = [tag("bdi", stretch.text), tag("span.verdict", verdict.strip()), tag("small", *place)]
     try:
-        audio = read_excerpt(utterance, *stretch.shown, allow_pipes)
+        audio = read_excerpt(utterance, *stretch.shown)
     except InputError as error:
         return tag("figure", tag("figcaption", *caption), tag("p", f"No spectrogram: {error}"))
     marked = [(stretch.start, stretch.end)]
@@ -97,12 +97,12 @@ def _figure(stretch: Stretch, allow_pipes: bool) -> Markup:
     )
 
 
-def checking_page(stretches: DoubtfulStretches, allow_pipes: bool = True) -> str:
+def checking_page(stretches: DoubtfulStretches) -> str:
     lead = (
         f"The {len(stretches.worst)} most doubtful stretches among {stretches.words:,} words in "
         f"{stretches.utterances:,} utterances, worst first. Each is framed in orange. Blue bands show how uncertain "
         "the words' boundaries are. Click a word, a phone or the spectrogram to hear it. alignments.csv has the score "
         "of every word and phone, and misfits.tsv all the stretches that do not fit their transcripts."
     )
-    figures = [_figure(stretch, allow_pipes) for stretch in stretches.worst]
+    figures = [_figure(stretch) for stretch in stretches.worst]
     return document("Alignments to check", [tag("p.lead", lead), *figures], script="checking.js")

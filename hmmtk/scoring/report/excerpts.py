@@ -27,9 +27,9 @@ _SHADES = 32
 _LETTER_WIDTHS = {"phones": 0.0110, "words": 0.0135}
 
 
-def read_excerpt(utterance: Utterance, start: float, end: float, allow_pipes: bool) -> Audio:
+def read_excerpt(utterance: Utterance, start: float, end: float) -> Audio:
     """The utterance's channel between two times of its recording, at no higher a rate than the picture shows."""
-    with Recording(utterance.audio, allow_pipes) as recording:
+    with Recording(utterance.audio) as recording:
         end, rate = min(end, recording.info.duration), min(recording.info.rate, 2 * _HIGHEST_HZ)
         if end - start < 1 / rate:
             raise InputError(f"{utterance.audio}: the words of {utterance.name} lie past its end; align it again")

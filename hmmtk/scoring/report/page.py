@@ -26,7 +26,7 @@ _SIGNIFICANT = 0.05
 _HEARD_SECONDS = 20.0  # Of an utterance.
 
 
-def report_page(work: Path, results: Sequence[Result], system: str | None = None, allow_pipes: bool = True) -> str:
+def report_page(work: Path, results: Sequence[Result], system: str | None = None) -> str:
     """The page. It examines the errors of `system`, by default the best on dev."""
     featured, reason = _feature(work, results, system)
     note = work / "data" / "NOTE"
@@ -40,8 +40,8 @@ def report_page(work: Path, results: Sequence[Result], system: str | None = None
         training_section(work, [result.system for result in results]),
         _speakers(featured, work / "data" / featured.data_set / "utt2spk"),
         _confusions(featured),
-        _worst_utterances(featured, work / "data" / featured.data_set, allow_pipes),
-        alignment_section(work / "alignment", allow_pipes),
+        _worst_utterances(featured, work / "data" / featured.data_set),
+        alignment_section(work / "alignment"),
     ]
     return document(title, body)
 
@@ -156,23 +156,23 @@ def _confusions(result: Result) -> Markup:
     return section("Confusions", "The commonest errors of each kind.", tag("div.columns", *tables))
 
 
-def _players(data_dir: Path, names: Sequence[str], allow_pipes: bool) -> dict[str, Markup]:
+def _players(data_dir: Path, names: Sequence[str]) -> dict[str, Markup]:
     """Audio that cannot be read costs only the players."""
     players = {}
     try:
         utterances = read_data_dir(data_dir).utterances if (data_dir / "wav.scp").is_file() else {}
         for it in (utterances[name] for name in names if name in utterances):
             end = min(it.end or math.inf, it.start + _HEARD_SECONDS)
-            players[it.name] = player(read_excerpt(it, it.start, end, allow_pipes))
+            players[it.name] = player(read_excerpt(it, it.start, end))
     except InputError as error:
         log.warn(f"the report lacks some audio: {error}")
     return players
 
 
-def _worst_utterances(result: Result, data_dir: Path, allow_pipes: bool) -> Markup:
+def _worst_utterances(result: Result, data_dir: Path) -> Markup:
     wrong = [(name, counts) for name, counts in result.errors.items() if counts.errors]
     worst = dict(sorted(wrong, key=lambda item: (-item[1].errors, item[1].words))[:_UTTERANCES])
-    figures, players = [], _players(data_dir, list(worst), allow_pipes)
+    figures, players = [], _players(data_dir, list(worst))
     for name, counts in worst.items():
         pairs = align_words(result.references[name], result.hypotheses.get(name, ()))
         words = [_word_pair(said, heard) for said, heard in pairs[:_WORDS_OF_AN_UTTERANCE]]

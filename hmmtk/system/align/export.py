@@ -54,9 +54,9 @@ def _posterior_tables(model: Model, found: StatePosteriorRows, sources: Ints) ->
 class Exporter:
     """An aligner calls `observe` for each utterance, on any thread. `passing` then writes what that worked out."""
 
-    def __init__(self, model: Model, data: DataDir, settings: ExportSettings, allow_pipes: bool = True) -> None:
+    def __init__(self, model: Model, data: DataDir, settings: ExportSettings) -> None:
         self._model, self._data, self._kinds = model, data, settings.kinds
-        self._info = cache(lambda entry: audio_info(entry, allow_pipes))
+        self._info = cache(lambda entry: audio_info(entry))
         self._rate, self._like = settings.frame_rate, None
         if settings.frames_like:
             self._like = ExternalFeatures(with_matrices(data, settings.frames_like, self._rate), FrontEnd("external"))

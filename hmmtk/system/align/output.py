@@ -9,9 +9,10 @@ from hmmtk import log
 from hmmtk.data.annotations import read_annotation
 from hmmtk.errors import InputError
 from hmmtk.io.atomic import atomic_file, together
-from hmmtk.io.audio import audio_info, is_pipe
+from hmmtk.io.audio import audio_info
 from hmmtk.io.ctm import Interval, ctm_line
 from hmmtk.io.datadir import DataDir, Utterance, safe_id
+from hmmtk.io.pipes import is_pipe
 from hmmtk.io.text import text_as_file_name
 from hmmtk.io.textgrid import write_textgrid
 from hmmtk.io.transcripts.tiers import Annotation
@@ -79,11 +80,11 @@ def _own_annotation(utterance: Utterance) -> Annotation | None:
         return None
 
 
-def write_tiers(path: Path, recording: AlignedRecording, allow_pipes: bool = True, elan: bool = False) -> None:
+def write_tiers(path: Path, recording: AlignedRecording, elan: bool = False) -> None:
     """A TextGrid with our tiers and then the user's own and, with `elan`, an .eaf file beside it."""
     first, tiers, own = recording.first, recording.tiers(), _own_annotation(recording.first)
     kept = [replace(it, name=f"{it.name} (original)") if it.name in tiers else it for it in (own.tiers if own else ())]
-    write_textgrid(path, audio_info(first.audio, allow_pipes).duration, tiers, kept)
+    write_textgrid(path, audio_info(first.audio).duration, tiers, kept)
     if elan:
         from hmmtk.io.elan import write_elan
 
@@ -100,7 +101,6 @@ def write_recordings(
     folder: Path,
     recordings: Iterable[AlignedRecording],
     textgrids: Mapping[str, str],
-    allow_pipes: bool = True,
     elan: bool = False,
 ) -> None:
     """TextGrids by the names given, the tables and the CTM files. words.ctm appears last."""
@@ -116,7 +116,7 @@ def write_recordings(
         sheet, records = opened("alignments.csv", table.csv_text([table.COLUMNS])), opened("alignments.json", "[")
         separator = "\n"
         for recording in recordings:
-            write_tiers(folder / textgrids[recording.name], recording, allow_pipes, elan)
+            write_tiers(folder / textgrids[recording.name], recording, elan)
             rows = list(table.table_rows(recording))
             for write, tier in ((words, "words"), (phones, "phones")):
                 bare = (Interval(it.start, it.end, it.label) for _, own in recording.turns for it in getattr(own, tier))
@@ -129,8 +129,8 @@ def write_recordings(
         records(["\n]\n"])
 
 
-def write_alignments(folder: Path, data: DataDir, aligned: Mapping[str, AlignedSpeech], allow_pipes: bool) -> None:
+def write_alignments(folder: Path, data: DataDir, aligned: Mapping[str, AlignedSpeech]) -> None:
     """The same from utterances' alignments, with TextGrids named by the recordings' ids."""
     ordered = [(row.name, aligned[row.name]) for row in by_recording(data) if row.name in aligned]
     names = textgrid_names({row.recording for row in data.utterances.values()})
-    write_recordings(folder, aligned_recordings(data, ordered), names, allow_pipes)
+    write_recordings(folder, aligned_recordings(data, ordered), names)
