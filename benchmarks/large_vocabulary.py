@@ -17,10 +17,10 @@ import numpy as np
 
 from hmmtk.arrays import Floats, Ints
 from hmmtk.features.frontend import FrontEnd
-from hmmtk.graphs.kneser_ney import estimate_ngram
 from hmmtk.io.arpa import write_arpa
 from hmmtk.io.atomic import write_lines
 from hmmtk.io.records import save_record
+from hmmtk.lm.kneser_ney import estimate_ngram
 from hmmtk.models.model import Model
 from hmmtk.models.stream import Stream
 from hmmtk.models.topology_spec import TopologySpec, build_topology

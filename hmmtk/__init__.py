@@ -1,10 +1,7 @@
 """HMM speech recognisers and aligners. The names here are the public interface; see docs/python-api.md."""
 
-import sys
 from os import PathLike
 from typing import TYPE_CHECKING, Any
-
-from hmmtk.aliases import AliasFinder
 
 if TYPE_CHECKING:
     from hmmtk.interface import *  # noqa: F403
@@ -26,8 +23,6 @@ else:
 
 
 __version__ = "0.1.0"
-
-sys.meta_path.insert(0, AliasFinder())
 
 
 def load_system(directory: str | PathLike[str], **options: Any) -> "System":

@@ -73,11 +73,11 @@ done
 "$venv/bin/python" -I -X utf8 -m hmmtk build-kernels --quiet &
 building=$!
 trap 'kill "$building" 2>/dev/null || true' EXIT
-for extra in av voice; do
+for extra in english voice; do
   install "$extra" || note "warning: the extra '$extra' did not install; all else works without it"
 done
 if $dev; then
-  install dev || die "pip could not install the development tools; see its message above, then run again"
+  install dev neural || die "pip could not install the development tools; see its message above, then run again"
   install compiled || note "warning: the oracles that need a C++ compiler did not install; their tests will skip"
   touch "$venv/dev"
 fi

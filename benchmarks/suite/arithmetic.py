@@ -23,8 +23,8 @@ from hmmtk.models.topology_spec import topology_of
 from hmmtk.models.tree import context_free_tree
 from hmmtk.train.accumulate import accumulate
 from hmmtk.train.criteria import Criterion, EStep
-from hmmtk.train.examples import TrainingSet
 from hmmtk.train.ml import MlSettings, reestimated
+from hmmtk.train.training_set import TrainingSet
 
 DIMS, MIXTURE, DISTRIBUTIONS, STATES = 40, 8, 1000, 16
 UTTERANCE_FRAMES, RATE = 512, 16000

@@ -22,7 +22,7 @@ from hmmtk.io.audio import read_audio
 from hmmtk.io.ctm import Interval
 from hmmtk.lattice.files import LatticeFile
 from hmmtk.models.topology_spec import build_topology
-from hmmtk.system.dot import lattice_dot, topology_dot, tree_dot
+from hmmtk.scoring.report.dot import lattice_dot, topology_dot, tree_dot
 
 HERE = Path(__file__).parent
 ROOT = HERE.parent.parent

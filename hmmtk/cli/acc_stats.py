@@ -15,19 +15,19 @@ from hmmtk.features.store import share_of
 from hmmtk.graphs.decoding import load_decoding_graph
 from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
+from hmmtk.io.record_tables import Table
 from hmmtk.io.records import load_record, save_record
 from hmmtk.io.settings import load_settings, settings_from
-from hmmtk.io.tables import Table
 from hmmtk.io.text import read_table
 from hmmtk.models.model import load_model
 from hmmtk.search.trellis import SearchSettings
 from hmmtk.train.accumulate import accumulate
+from hmmtk.train.accumulators import EXTRAS, Setup, accumulator_makers
 from hmmtk.train.coverage import Coverage
 from hmmtk.train.criteria import CRITERIA, DISCRIMINATIVE_LM_WEIGHT, Criterion, EStep
-from hmmtk.train.examples import open_training_set
-from hmmtk.train.extras import EXTRAS, Setup, accumulator_makers
 from hmmtk.train.fixed_alignments import AlignmentWriter
 from hmmtk.train.statistics import load_statistics
+from hmmtk.train.training_set import open_training_set
 
 
 @tool(

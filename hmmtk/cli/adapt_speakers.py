@@ -12,7 +12,7 @@ from hmmtk.features.linear import SpeakerTransforms
 from hmmtk.io.records import save_record
 from hmmtk.models.model import load_model
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, estimate_transforms, transcript_aligner
-from hmmtk.train.examples import open_training_set
+from hmmtk.train.training_set import open_training_set
 
 
 @tool("adapt-speakers model.npz feats/train graphs.npz transforms.npz")

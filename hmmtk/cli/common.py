@@ -14,13 +14,6 @@ from hmmtk.parallel import available_cores
 # A missing input is bad input (exit 1), not bad usage (exit 2), so click does not check paths.
 PATH = click.Path(path_type=Path, readable=False)
 
-# Flags of released versions, which still work but are not shown.
-FORMER_FLAGS = {"variance-pull": "variance-shrinkage", "terms": "utterance-stats"}
-
-
-def present_flag(name: str) -> str:
-    return FORMER_FLAGS.get(name, name)
-
 
 class OmissibleArgument(click.Argument):
     """A first argument, a directory, that can be left out when options stand in for its content."""
@@ -68,7 +61,6 @@ def tool(*examples: str) -> Callable[[Callable[..., None]], click.Command]:
             "help_option_names": ["-h", "--help"],
             "show_default": True,
             "max_content_width": 100,
-            "token_normalize_func": present_flag,
         },
     )
 

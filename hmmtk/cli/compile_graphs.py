@@ -11,7 +11,7 @@ from hmmtk.graphs.compile import training_graphs
 from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.pronounce import make_vocabulary
 from hmmtk.io.lexicon import read_lexicon
-from hmmtk.io.tables import write_table
+from hmmtk.io.record_tables import write_table
 from hmmtk.io.text import read_table, read_transcripts
 from hmmtk.models.model import load_model
 

@@ -18,8 +18,8 @@ from hmmtk.cli.options.system import PARTS, search_options, system_argument
 from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.atomic import allow_update, write_lines
+from hmmtk.io.record_tables import Table
 from hmmtk.io.settings import save_settings
-from hmmtk.io.tables import Table
 from hmmtk.io.text import read_transcripts
 from hmmtk.kernels.trellis import ALL_LINKS, NO_LINKS, WORD_LINKS
 from hmmtk.search.words import intervals

@@ -13,7 +13,7 @@ from hmmtk.cli.options.settings import reuse_alignments_option, transforms_optio
 from hmmtk.errors import InputError
 from hmmtk.models.model import load_model, save_model
 from hmmtk.system.adaptation import AdaptedSpeech, transcript_aligner
-from hmmtk.train.examples import open_training_set
+from hmmtk.train.training_set import open_training_set
 
 
 @tool("est-basis --transforms exp/sat/transforms exp/sat/model.npz feats/train exp/sat/graphs basis.npz")

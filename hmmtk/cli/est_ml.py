@@ -29,7 +29,7 @@ from hmmtk.train.statistics import load_statistics, require_enough_aligned
     "on digital silence or repeated frames.",
     variance_prior="Frames of the average variance that are mixed into each Gaussian's. Raise it for little "
     "speech; 0 is the textbook's.",
-    variance_pull="Variance shrinkage: frames of the average log variance that are mixed into each Gaussian's. "
+    variance_shrinkage="Variance shrinkage: frames of the average log variance that are mixed into each Gaussian's. "
     "Raise it if a small corpus is overfitted. By default from 35 for a tiny corpus to 0 for "
     "three hours of speech, and 0 with --variance-prior 0.",
     tie_variances="Give the Gaussians of each mixture or codebook one variance. It steadies a model of very "

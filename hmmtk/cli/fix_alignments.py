@@ -8,11 +8,11 @@ from hmmtk import log
 from hmmtk.cli.common import PATH, job_option, tool
 from hmmtk.cli.options.settings import transforms_option
 from hmmtk.graphs.graph import Graph
-from hmmtk.io.tables import Table, write_table
+from hmmtk.io.record_tables import Table, write_table
 from hmmtk.models.model import load_model
 from hmmtk.train.criteria import DISCRIMINATIVE_LM_WEIGHT
-from hmmtk.train.examples import open_training_set
 from hmmtk.train.fixed_alignments import fixed_alignments
+from hmmtk.train.training_set import open_training_set
 
 
 @tool("fix-alignments model.npz feats/train graphs.npz alignments.npz")

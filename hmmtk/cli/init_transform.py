@@ -13,9 +13,9 @@ from hmmtk.errors import InputError
 from hmmtk.features.store import open_features
 from hmmtk.io.records import save_record
 from hmmtk.models.model import load_model
-from hmmtk.train.examples import TrainingSet, load_speaker_transforms
 from hmmtk.train.feature_space.transforms import SHAPES, TransformShape, with_new_transform
 from hmmtk.train.row_transforms import diagonal_stream
+from hmmtk.train.training_set import TrainingSet, load_speaker_transforms
 
 
 def _defaults(field: str, *methods: str) -> str:

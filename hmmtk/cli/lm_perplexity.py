@@ -6,10 +6,10 @@ from hmmtk import log
 from hmmtk.cli.common import PATH, tool
 from hmmtk.cli.lm_train import ids_option
 from hmmtk.errors import InputError
-from hmmtk.graphs.ngram import model_word_ids, perplexity
 from hmmtk.io.arpa import read_arpa
+from hmmtk.io.pieces import is_piece
 from hmmtk.io.sentences import read_sentences
-from hmmtk.io.subwords import is_piece
+from hmmtk.lm.ngram import model_word_ids, perplexity
 
 
 @tool("lm-perplexity lang/lm.arpa data/dev/text")

@@ -5,10 +5,10 @@ import click
 from hmmtk import log
 from hmmtk.cli.common import PATH, tool
 from hmmtk.data.normalise import Speller
-from hmmtk.graphs.kneser_ney import choose_order, estimate_ngram, held_out_perplexities
 from hmmtk.io.arpa import write_arpa
 from hmmtk.io.lexicon import SILENCE, read_lexicon
 from hmmtk.io.sentences import read_sentences
+from hmmtk.lm.kneser_ney import choose_order, estimate_ngram, held_out_perplexities
 
 ids_option = click.option(
     "--ids/--no-ids", "has_ids", default=None, help="Whether lines begin with an utterance id.  [default: detect]"
@@ -60,7 +60,7 @@ def command(
         sentences = list(map(Speller(known).transcript, sentences))
     sentences = [tuple(word for word in sentence if word != SILENCE) for sentence in sentences]
     if subwords:
-        from hmmtk.data.subwords import in_subwords
+        from hmmtk.lm.subwords import in_subwords
 
         cut, pieces = in_subwords(sentences, subwords, known)
         sentences, vocabulary = list(map(tuple, cut)), sorted(pieces)

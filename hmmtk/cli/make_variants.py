@@ -11,7 +11,7 @@ from hmmtk.io.atomic import write_lines
 from hmmtk.io.datadir import read_data_dir
 from hmmtk.io.records import save_record
 from hmmtk.models.model import load_model
-from hmmtk.train.examples import open_training_set
+from hmmtk.train.training_set import open_training_set
 from hmmtk.train.variants import two_clusters, voice_vectors, with_variants
 
 

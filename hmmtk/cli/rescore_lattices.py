@@ -23,7 +23,7 @@ from hmmtk.parallel import ordered_map
 from hmmtk.search.paths import best_links
 from hmmtk.search.rescoring import load_language, rescore_acoustics, rescore_language
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, adapt
-from hmmtk.train.examples import load_speaker_transforms
+from hmmtk.train.training_set import load_speaker_transforms
 
 
 def scorer_for(

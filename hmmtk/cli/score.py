@@ -5,7 +5,7 @@ import click
 from hmmtk import log
 from hmmtk.cli.common import PATH, tool
 from hmmtk.io.text import composed, read_table
-from hmmtk.scoring import errors, tables
+from hmmtk.scoring import error_views, errors
 from hmmtk.scoring.results import read_hypotheses, read_references
 from hmmtk.scoring.significance import compare_systems, error_interval
 
@@ -75,11 +75,11 @@ def command(
         )
     if utt2spk:
         speakers = {name: composed(speaker) for name, speaker in read_table(utt2spk).items() if speaker}
-        lines += ["", *tables.speaker_table(errors.speaker_errors(counts, speakers))]
+        lines += ["", *error_views.speaker_table(errors.speaker_errors(counts, speakers))]
     if confusions:
-        lines += ["", *tables.confusion_table(errors.confusions(references, hypotheses), confusions)]
+        lines += ["", *error_views.confusion_table(errors.confusions(references, hypotheses), confusions)]
     if alignments:
-        lines += ["", *tables.alignment_lines(references, hypotheses)]
+        lines += ["", *error_views.alignment_lines(references, hypotheses)]
     print("\n".join(lines))
     if not ignore_case and (slips := errors.case_errors(references, hypotheses)):
         log.warn(f"{slips} of the errors are only of upper against lower case; --ignore-case forgives them")

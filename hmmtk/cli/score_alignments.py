@@ -9,7 +9,7 @@ from hmmtk.cli.common import PATH, tool
 from hmmtk.cli.options.data import encoding_option
 from hmmtk.errors import InputError
 from hmmtk.scoring.boundaries import boundary_errors, error_figures, pair_tiers, paired_files
-from hmmtk.scoring.tables import columns
+from hmmtk.scoring.error_views import columns
 
 
 @tool("score-alignments marked aligned", "score-alignments --tier words --worst 10 marked aligned")

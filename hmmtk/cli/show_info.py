@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from hmmtk.cli.common import PATH, tool
-from hmmtk.system.describe import describe_file
-from hmmtk.system.dot import file_dot
+from hmmtk.scoring.describe import describe_file
+from hmmtk.scoring.report.dot import file_dot
 
 
 @tool(

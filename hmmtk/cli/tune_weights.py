@@ -9,8 +9,8 @@ from hmmtk import log
 from hmmtk.cli.common import PATH, tool
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.atomic import write_lines
+from hmmtk.io.record_tables import Table
 from hmmtk.io.settings import save_settings, settings_from
-from hmmtk.io.tables import Table
 from hmmtk.io.text import read_table, read_transcripts
 from hmmtk.lattice.mbr import lattice_words
 from hmmtk.search.edit_distance import edit_distance

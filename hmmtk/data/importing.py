@@ -12,7 +12,7 @@ from hmmtk.data.sources.channels import speakers_channels
 from hmmtk.data.sources.finding import AUDIO_SUFFIXES, walk
 from hmmtk.data.sources.gathering import TRANSCRIPT_SUFFIXES, Clip, Gatherer, ImportSettings, has_transcribed_recording
 from hmmtk.data.sources.remarks import Remarks
-from hmmtk.data.tables import TABLE_SUFFIXES
+from hmmtk.data.sources.tables import TABLE_SUFFIXES
 from hmmtk.errors import InputError
 from hmmtk.io.audio import MAX_OVERSHOOT_SECONDS, Recording
 from hmmtk.io.datadir import DataDir, Utterance, data_from_utterances, file_entry, safe_id, unique_ids

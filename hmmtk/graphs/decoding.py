@@ -13,8 +13,8 @@ import numpy as np
 from hmmtk import log
 from hmmtk.errors import InputError
 from hmmtk.graphs.graph import Graph, with_word_histories, word_graph, word_loop
+from hmmtk.io.pieces import joins_next, joins_previous, with_pieces
 from hmmtk.io.records import load_record, require, require_within
-from hmmtk.io.subwords import joins_next, joins_previous, with_pieces
 from hmmtk.models.model import Model
 
 
@@ -60,11 +60,12 @@ def build_decoding_graph(
     # Imported here so that decoding with a finished graph does not load the compiler.
     from hmmtk.graphs.compile import compile_graphs, require_no_null_cycle, word_numbers
     from hmmtk.graphs.grammar import read_grammar
-    from hmmtk.graphs.ngram import ngram_graph, shared_vocabulary, unigram_scores
+    from hmmtk.graphs.ngram import ngram_graph
     from hmmtk.graphs.optimise import push_weights
     from hmmtk.graphs.pronounce import make_vocabulary
     from hmmtk.io.arpa import read_arpa
     from hmmtk.io.lexicon import read_lexicon
+    from hmmtk.lm.ngram import shared_vocabulary, unigram_scores
 
     ngrams = read_arpa(lm_path) if lm_path and not grammar_path else None
     lexicon = with_pieces(read_lexicon(lexicon_path), ngrams.words if ngrams else ())

@@ -14,7 +14,7 @@ from hmmtk.graphs.batch import Batch, arcs_of, joined
 from hmmtk.graphs.context import MAX_ARCS
 from hmmtk.graphs.graph import SILENCE_WORD
 from hmmtk.io.lexicon import Lexicon
-from hmmtk.io.subwords import joins_next, joins_previous
+from hmmtk.io.pieces import joins_next, joins_previous
 from hmmtk.models.model import Model
 from hmmtk.models.topology import SILENCE, UNKNOWN_SPEECH
 from hmmtk.models.tree import FINAL, INITIAL, POSITIONS

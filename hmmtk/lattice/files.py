@@ -8,8 +8,8 @@ from typing import Any
 from hmmtk.errors import InputError
 from hmmtk.graphs.graph import NONE
 from hmmtk.graphs.lattice import Lattice
+from hmmtk.io.record_tables import Table, write_table
 from hmmtk.io.settings import settings_from
-from hmmtk.io.tables import Table, write_table
 from hmmtk.lattice.joining import WordJoiner
 from hmmtk.search.trellis import SearchSettings
 

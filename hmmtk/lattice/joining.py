@@ -9,7 +9,7 @@ import numpy as np
 from hmmtk.arrays import offsets_of
 from hmmtk.graphs.graph import SILENCE_WORD
 from hmmtk.graphs.lattice import Lattice
-from hmmtk.io.subwords import is_piece, joins_next, letters_in
+from hmmtk.io.pieces import is_piece, joins_next, letters_in
 from hmmtk.search.paths import sweep
 from hmmtk.search.rescoring import copy_arcs
 from hmmtk.search.trellis import SearchSettings

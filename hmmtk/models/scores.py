@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmmtk.aliases import renamed
 from hmmtk.arrays import Bools, Floats, Ints, offsets_of
 from hmmtk.io.records import require, require_array, require_finite, require_within
 from hmmtk.kernels import mixtures
@@ -145,7 +144,6 @@ def _empty_scorer(packed: Mixtures, distributions: int, dims: int) -> Scorer:
     )
 
 
-@renamed(shares="component_posteriors")
 class FrameScores:
     """Log output probabilities of some frames, each computed when it is first needed. For one thread at a time."""
 

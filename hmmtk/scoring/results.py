@@ -9,9 +9,9 @@ from pathlib import Path
 from hmmtk import log
 from hmmtk.errors import InputError
 from hmmtk.io.text import read_lines, read_text, read_transcripts
+from hmmtk.scoring.error_views import columns
 from hmmtk.scoring.errors import ErrorCounts, Transcripts, check_hypotheses, total_errors, utterance_errors
 from hmmtk.scoring.significance import error_interval
-from hmmtk.scoring.tables import columns
 
 SETS = ("dev", "test")
 HEADER = ("system", "set", "words", "errors", "wer", "strings", "string_errors", "ser", "seconds")

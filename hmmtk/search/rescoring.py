@@ -49,8 +49,9 @@ def rescore_acoustics(lattice: Lattice, scores: FrameScores) -> Lattice:
 
 def load_language(path: Path, words: Sequence[str]) -> tuple[Graph, Floats]:
     """An ARPA model as a graph over these words' numbers, and each word's score for look-ahead."""
-    from hmmtk.graphs.ngram import ngram_graph, shared_vocabulary, unigram_scores
+    from hmmtk.graphs.ngram import ngram_graph
     from hmmtk.io.arpa import read_arpa
+    from hmmtk.lm.ngram import shared_vocabulary, unigram_scores
 
     ngrams = read_arpa(path)
     shared = shared_vocabulary(words, ngrams)

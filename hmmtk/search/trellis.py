@@ -6,7 +6,6 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from hmmtk.aliases import renamed
 from hmmtk.arrays import Floats, Ints
 from hmmtk.errors import InputError
 from hmmtk.graphs.graph import NONE, SILENCE_WORD, Graph, word_sequence
@@ -95,7 +94,6 @@ def _column(name: str, size: int) -> Ints:
     return spare[(320 * list(FIELD_TYPES).index(name) - spare.ctypes.data) % 4096 // spare.itemsize :][:size]
 
 
-@renamed(settle="partial_traceback")
 class Trellis:
     """A search in progress: start, advance any number of times, finish. Reuse it, from one thread at a time."""
 

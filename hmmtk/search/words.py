@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hmmtk.arrays import Ints
 from hmmtk.graphs.graph import NONE, SILENCE_WORD
 from hmmtk.io.ctm import Interval
-from hmmtk.io.subwords import letters_in, whole_words, word_spans
+from hmmtk.io.pieces import letters_in, whole_words, word_spans
 
 
 class TimedWord(NamedTuple):

@@ -15,7 +15,7 @@ from hmmtk.io.settings import load_settings
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
-from hmmtk.train.examples import TrainingSet, spread_sample
+from hmmtk.train.training_set import TrainingSet, spread_sample
 
 if TYPE_CHECKING:
     from hmmtk.io.datadir import DataDir

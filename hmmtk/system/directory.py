@@ -118,7 +118,7 @@ def load_second_pass(system: SystemFiles) -> "SecondPass":
     """A fine model that the system lacks is the same as the coarse one."""
     from hmmtk.graphs.pronounce import make_vocabulary
     from hmmtk.io.lexicon import read_lexicon
-    from hmmtk.io.subwords import with_pieces
+    from hmmtk.io.pieces import with_pieces
     from hmmtk.search.rescoring import load_language
     from hmmtk.search.second_pass import SecondPass
 

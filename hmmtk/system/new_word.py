@@ -8,13 +8,13 @@ import numpy as np
 from hmmtk import log
 from hmmtk.errors import InputError
 from hmmtk.graphs.decoding import build_decoding_graph
-from hmmtk.graphs.ngram import model_word_ids
 from hmmtk.io.arpa import LOG_ZERO, NgramModel, NgramTable, read_arpa, write_arpa
 from hmmtk.io.atomic import allow_update, atomic_file, together
 from hmmtk.io.datadir import DataDir
 from hmmtk.io.lexicon import Lexicon, Pronunciation, read_lexicon, write_lexicon
 from hmmtk.io.records import save_record
 from hmmtk.io.text import composed, excerpt
+from hmmtk.lm.ngram import model_word_ids
 from hmmtk.system.adaptation import SETTINGS_FILE, AdaptationSettings, features_from_audio
 from hmmtk.system.directory import SystemFiles
 from hmmtk.train.codebooks.fenones import learn_baseform, require_fenones, usable_examples

@@ -8,14 +8,14 @@ import numpy as np
 
 from hmmtk.features.store import FeatureSet
 from hmmtk.graphs.graph import NONE, Graph
-from hmmtk.io.tables import Table
+from hmmtk.io.record_tables import Table
 from hmmtk.kernels.trellis import NO_LINKS, WORD_LINKS
 from hmmtk.models.scores import FrameScores
 from hmmtk.search.words import spelt
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech
 from hmmtk.system.decoder import Decoder, Recognition
 from hmmtk.system.directory import SystemFiles
-from hmmtk.train.examples import load_speaker_transforms
+from hmmtk.train.training_set import load_speaker_transforms
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from hmmtk.features.online import OnlineFeatures
 from hmmtk.features.speech import MARGIN_SECONDS, SMOOTHING_SECONDS, STEADY_MARGIN_SECONDS, SYLLABLE_SECONDS
 from hmmtk.io.audio import MAX_RATE, MIN_RATE
 from hmmtk.io.ctm import Interval
-from hmmtk.io.subwords import joins_next
+from hmmtk.io.pieces import joins_next
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.search.settling import SettlingSearch

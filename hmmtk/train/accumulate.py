@@ -7,14 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from hmmtk import log
-from hmmtk.aliases import renamed
 from hmmtk.models.model import Model
 from hmmtk.models.scores import ComponentPosteriors
 from hmmtk.parallel import map_shares
+from hmmtk.train.accumulators import SHARE_FLOOR, Accumulator, UtteranceStatistics
 from hmmtk.train.criteria import EStep, StatePosteriors, UtterancePosteriors
-from hmmtk.train.examples import Example, TrainingSet
-from hmmtk.train.extras import SHARE_FLOOR, Accumulator, UtteranceStatistics
 from hmmtk.train.statistics import Counts, Statistics, add_records
+from hmmtk.train.training_set import Example, TrainingSet
 
 NAMED_SKIPS = 10
 BATCH_FRAMES = 8000  # Enough that Python's share is small, and that most distributions fill a block.
@@ -79,7 +78,6 @@ def _accumulate_share(
     return Statistics(model.identity, criterion.name, *totals, reference, competitor, likelihood, errors, results)
 
 
-@renamed(make_judge="make_e_step")
 def accumulate(
     training: TrainingSet,
     names: Sequence[str],

@@ -14,8 +14,8 @@ from hmmtk.models.model import Model
 from hmmtk.search.alignment import Alignment, align_path
 from hmmtk.train.accumulate import accumulate
 from hmmtk.train.criteria import Criterion, EStep, UtterancePosteriors
-from hmmtk.train.examples import Example, TrainingSet
 from hmmtk.train.statistics import Statistics
+from hmmtk.train.training_set import Example, TrainingSet
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,14 +13,14 @@ from hmmtk.errors import InputError
 from hmmtk.graphs.decoding import DecodingGraph
 from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
-from hmmtk.io.tables import Table
+from hmmtk.io.record_tables import Table
 from hmmtk.kernels.trellis import ALL_LINKS, NO_LINKS
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores, Occupancy, cells
 from hmmtk.search.paths import Paths, best_links, lattice_paths, sweep
 from hmmtk.search.trellis import SearchSettings, StatePath, Trellis
 from hmmtk.train.discriminative.accuracy import frames_agreeing, phone_accuracy, word_accuracy
-from hmmtk.train.examples import Example
+from hmmtk.train.training_set import Example
 
 CRITERIA = ("ml", "mmi", "mpe", "mwe", "mce")
 RETRIES = 3

@@ -10,14 +10,14 @@ import numpy as np
 
 from hmmtk import log
 from hmmtk.graphs.graph import Graph, make_graph
+from hmmtk.io.record_tables import write_table
 from hmmtk.io.records import fingerprint
-from hmmtk.io.tables import write_table
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.search.trellis import StatePath
+from hmmtk.train.accumulators import UtteranceStatistics
 from hmmtk.train.criteria import Criterion, EStep
-from hmmtk.train.examples import TrainingSet
-from hmmtk.train.extras import UtteranceStatistics
+from hmmtk.train.training_set import TrainingSet
 
 FILE_ARCS = 2**21
 

@@ -9,7 +9,7 @@ from hmmtk.errors import DamagedRecord, InputError
 from hmmtk.features.linear import MAX_SPLICE, Projection, splice
 from hmmtk.io.records import require, require_finite
 from hmmtk.kernels.mixtures import add_rows
-from hmmtk.train.extras import Setup, UtteranceStatistics
+from hmmtk.train.accumulators import Setup, UtteranceStatistics
 
 
 @dataclass(frozen=True)

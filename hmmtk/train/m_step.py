@@ -17,8 +17,8 @@ def update_ml(
     Statistics of MLLT also rotate the features, and those of unadapted features give distributions for a first pass.
     """
     settings, counts, frames = settings or MlSettings(), statistics.likelihood_counts, statistics.corpus_frames
-    if settings.variance_pull is None and settings.variance_prior:
-        settings = replace(settings, variance_pull=shrinkage_for(frames))
+    if settings.variance_shrinkage is None and settings.variance_prior:
+        settings = replace(settings, variance_shrinkage=shrinkage_for(frames))
     model = reestimated(model, counts, settings)
     if statistics.extras:  # Before the mixtures are resized, because the statistics have their present sizes.
         from hmmtk.train.unadapted import UnadaptedStatistics, with_unadapted_streams

@@ -31,7 +31,7 @@ class MlSettings:
     variance_floor: float = 0.005  # As a share of the variance of all the data.
     variance_prior: float = 3.0  # Frames of the average variance that each Gaussian's is mixed with.
     # Variance shrinkage: the same in logs, which leaves truly narrow dimensions narrow. None follows the corpus.
-    variance_pull: float | None = None
+    variance_shrinkage: float | None = None
     tie_variances: bool = False  # Give a pool's Gaussians their average variance.
 
 
@@ -75,7 +75,7 @@ def reestimated_gaussians(
         scatter = scatter + frames * np.eye(stream.dims) * scatter / np.maximum(counts, 1e-300)
         counts = counts + frames
     variances = (scatter + prior * average) / np.maximum(counts + prior, 1e-300)
-    variances = pulled(variances, counts.ravel(), settings.variance_pull or 0.0)
+    variances = pulled(variances, counts.ravel(), settings.variance_shrinkage or 0.0)
     variances = floored(variances, np.maximum(settings.variance_floor * overall_variance(moments * speech), 1e-12))
     return np.where(seen[:, None], means, stream.means), np.where(rows(seen, variances), variances, stream.variances)
 

@@ -8,7 +8,7 @@ from hmmtk.arrays import Floats
 from hmmtk.features.linear import Projection
 from hmmtk.io.records import require, require_finite
 from hmmtk.models.model import Model
-from hmmtk.train.extras import Setup, UtteranceStatistics
+from hmmtk.train.accumulators import Setup, UtteranceStatistics
 from hmmtk.train.row_transforms import RowStatistics, diagonal_stream, weighted_scatter
 
 PENDING_FRAMES = 8192

@@ -16,7 +16,7 @@ from hmmtk.io.records import require, require_array
 from hmmtk.models.model import Model
 from hmmtk.models.tree import POSITIONS
 from hmmtk.search.alignment import align_path
-from hmmtk.train.extras import Setup, UtteranceStatistics
+from hmmtk.train.accumulators import Setup, UtteranceStatistics
 
 BEFORE_WORD, BEFORE_PAUSE, LAST = 0, 1, 2
 

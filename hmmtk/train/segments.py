@@ -17,7 +17,7 @@ from hmmtk.io.datadir import DataDir
 from hmmtk.models.model import Model
 from hmmtk.models.topology import SILENCE
 from hmmtk.models.tree import POSITIONS
-from hmmtk.train.examples import TrainingSet
+from hmmtk.train.training_set import TrainingSet
 
 SILENCE_LABELS = (SILENCE, "sil", "SIL")
 SHORTEST_GAP = 5  # Frames. An unlabelled stretch at least this long is silence.

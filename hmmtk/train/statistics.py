@@ -75,7 +75,7 @@ class Statistics:
     competitor: Counts | None = None
     likelihood: Counts | None = None  # ML counts, where `reference` is not: the best paths', if scores are scaled.
     errors: int = 0  # Utterances whose best competitor has other words than the reference.
-    extras: tuple[Any, ...] = ()  # Records of other estimators; see hmmtk.train.extras.
+    extras: tuple[Any, ...] = ()  # Records of other estimators; see hmmtk.train.accumulators.
     unsampled_frames: int = added(0)  # About how many more the corpus has, if these are from a sample of it.
     coverage: Coverage = added(Coverage())
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from hmmtk.io.records import require
 from hmmtk.models.model import Model
-from hmmtk.train.extras import Setup, UtteranceStatistics
+from hmmtk.train.accumulators import Setup, UtteranceStatistics
 from hmmtk.train.ml import MlSettings, reestimated_stream
 from hmmtk.train.statistics import Counts
 

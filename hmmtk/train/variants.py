@@ -9,7 +9,7 @@ from hmmtk.arrays import Floats, offsets_of, sum_by
 from hmmtk.models.model import Model
 from hmmtk.models.stream import Stream
 from hmmtk.train.criteria import Criterion, EStep
-from hmmtk.train.examples import TrainingSet, spread_sample
+from hmmtk.train.training_set import TrainingSet, spread_sample
 
 FRAMES_PER_SPEAKER = 3000
 PRIOR_FRAMES = 10.0  # Of all speakers' mean, added to each speaker's mean of a unit.

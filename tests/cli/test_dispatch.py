@@ -10,7 +10,6 @@ import click
 import pytest
 
 from hmmtk import __version__
-from hmmtk.cli.common import FORMER_FLAGS
 from hmmtk.cli.main import find_command
 from hmmtk.cli.tools import HIDDEN, tool_names
 
@@ -53,14 +52,6 @@ def test_every_option_has_help_that_leans_on_no_other():
 
 def test_every_tool_tells_its_version(run_tool):
     assert {run_tool(name, "--version").stdout for name in tool_names()} == {f"hmmtk {__version__}\n"}
-
-
-@pytest.mark.parametrize(("name", "former"), [("est-ml", "variance-pull"), ("est-gbw", "terms")])
-def test_a_renamed_flag_still_works_and_is_not_shown(run_tool, name, former):
-    spellings = [f"--{former}", "3"], [f"--{former}=3"], [f"--{FORMER_FLAGS[former]}", "3"], []
-    *same, without = (find_command(name).make_context(name, [*words, "a", "b", "c"]).params for words in spellings)
-    assert same == [same[0]] * 3 and same[0] != without
-    assert f"--{former}" not in run_tool(name, "--help").stdout
 
 
 def test_reference_is_current(root, run_tool):

@@ -10,6 +10,7 @@ LAYERS = [
     "data",
     "features",
     "models",
+    "lm",
     "graphs",
     "search",
     "lattice",

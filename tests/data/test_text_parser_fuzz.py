@@ -7,7 +7,7 @@ import pytest
 from pympi import Eaf
 
 from hmmtk.data.annotations import read_elan, read_textgrid
-from hmmtk.data.tables import read_table_rows
+from hmmtk.data.sources.tables import read_table_rows
 from hmmtk.errors import InputError
 from hmmtk.io.ctm import Interval, read_ctm
 from hmmtk.io.datadir import read_data_dir

@@ -224,7 +224,7 @@ def test_another_programs_piped_data_directory(shared, tmp_path, monkeypatch):
     soundfile.write(tmp_path / "long.wav", np.tile(noise(16000), 40), 16000)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
     data = read_data_dir(shared / "formats/kaldi")
-    features = extract_features(data, FrontEnd())
+    features = extract_features(data, FrontEnd(), pipes=True)
     assert features.frames("lbi-1272-135031-0000") == (174160 - 240) // 160
     for name, utterance in data.utterances.items():
         assert features.frames(name) == pytest.approx(100 * (utterance.end - utterance.start) - 2, abs=1)

@@ -121,7 +121,7 @@ def test_faults_are_named(tmp_path, text, message):
     ids=["doubling", "optionals", "list"],
 )
 def test_growth_past_the_limit_is_refused(tmp_path, monkeypatch, text):
-    monkeypatch.setattr("hmmtk.graphs.grammar.MAX_GRAMMAR_SIZE", 5000)
+    monkeypatch.setattr("hmmtk.lm.grammar.MAX_GRAMMAR_SIZE", 5000)
     with pytest.raises(InputError, match="line .* limit of 5,000"):
         load(tmp_path, text)
 

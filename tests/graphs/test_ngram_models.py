@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from hmmtk.errors import InputError
-from hmmtk.graphs.kneser_ney import choose_order, discounts, estimate_ngram, held_out_perplexities
-from hmmtk.graphs.ngram import ngram_graph, perplexity, sentence_score, shared_vocabulary, unigram_scores
+from hmmtk.graphs.ngram import ngram_graph
 from hmmtk.io.arpa import LN_10, read_arpa, write_arpa
+from hmmtk.lm.kneser_ney import choose_order, discounts, estimate_ngram, held_out_perplexities
+from hmmtk.lm.ngram import perplexity, sentence_score, shared_vocabulary, unigram_scores
 
 SMALL = """made by hand; the data follow \\data\\
 \\data\\

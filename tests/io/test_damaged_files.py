@@ -21,8 +21,8 @@ from helpers import accumulate, assert_refused, random_model, run_ok, write_data
 from hmmtk.errors import InputError
 from hmmtk.features.linear import Projection
 from hmmtk.graphs.lattice import Lattice
+from hmmtk.io.record_tables import Table, write_table
 from hmmtk.io.records import load_record, save_record
-from hmmtk.io.tables import Table, write_table
 from hmmtk.models.model import Model
 
 CASES = os.environ.get("HMMTK_FUZZ_CASES", "30")

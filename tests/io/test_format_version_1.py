@@ -10,8 +10,8 @@ from hmmtk.features.linear import SpeakerTransforms
 from hmmtk.graphs.decoding import DecodingGraph
 from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
+from hmmtk.io.record_tables import Table
 from hmmtk.io.records import load_record, save_record
-from hmmtk.io.tables import Table
 from hmmtk.models.model import load_model
 from hmmtk.search.trellis import SearchSettings
 from hmmtk.search.tuning import best_words

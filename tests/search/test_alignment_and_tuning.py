@@ -7,7 +7,7 @@ from helpers import LEXICON
 from hmmtk.features.store import open_features
 from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
-from hmmtk.io.tables import Table
+from hmmtk.io.record_tables import Table
 from hmmtk.models.model import load_model
 from hmmtk.search.alignment import align_path
 from hmmtk.search.trellis import SearchSettings, Trellis

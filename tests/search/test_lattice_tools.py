@@ -6,13 +6,13 @@ import pytest
 from helpers import assert_refused, run_captured, run_ok
 
 from hmmtk.graphs.lattice import Lattice
-from hmmtk.graphs.ngram import sentence_score
 from hmmtk.io.arpa import read_arpa
 from hmmtk.io.ctm import read_ctm
 from hmmtk.lattice import mbr
 from hmmtk.lattice.files import LatticeFile
 from hmmtk.lattice.nbest import n_best
 from hmmtk.lattice.oracle import oracle_words
+from hmmtk.lm.ngram import sentence_score
 from hmmtk.search.edit_distance import edit_distance
 from hmmtk.search.paths import link_posteriors
 from hmmtk.search.rescoring import prune_lattice

@@ -12,7 +12,7 @@ from pages import Page, open_in_browser
 from hmmtk.data.annotations import read_annotation
 from hmmtk.io.ctm import Interval, read_ctm
 from hmmtk.io.datadir import Utterance, data_from_utterances
-from hmmtk.io.elan import write_elan
+from hmmtk.io.eaf import write_elan
 from hmmtk.io.textgrid import write_textgrid
 from hmmtk.io.transcripts.tiers import make_tier
 from hmmtk.system.align.output import mirrored_names

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from helpers import assert_refused, random_model, run_ok
 
+from hmmtk.io.record_tables import write_table
 from hmmtk.io.records import save_record
-from hmmtk.io.tables import write_table
 from hmmtk.lattice.files import LatticeFile
 from hmmtk.models.model import load_model
 

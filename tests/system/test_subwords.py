@@ -7,13 +7,13 @@ import pytest
 from helpers import LEXICON, RATE, assert_refused, run_ok, speak, write_data_dir, write_wav
 
 import hmmtk
-from hmmtk.data.subwords import in_subwords
 from hmmtk.graphs.pronounce import make_vocabulary
 from hmmtk.io.ctm import read_ctm
 from hmmtk.io.lexicon import Lexicon, Pronunciation, read_lexicon
-from hmmtk.io.subwords import JOINER, whole_words, with_pieces
+from hmmtk.io.pieces import JOINER, whole_words, with_pieces
 from hmmtk.lattice.files import LatticeFile
 from hmmtk.lattice.nbest import n_best
+from hmmtk.lm.subwords import in_subwords
 from hmmtk.models.model import load_model
 from hmmtk.models.tree import FINAL, INITIAL, POSITIONS
 from hmmtk.search.words import spelt

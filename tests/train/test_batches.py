@@ -14,10 +14,10 @@ from hmmtk.models.model import load_model
 from hmmtk.search.trellis import Trellis
 from hmmtk.system.adaptation import AdaptedSpeech, transcript_aligner
 from hmmtk.train.accumulate import accumulate
+from hmmtk.train.accumulators import Setup, accumulator_makers
 from hmmtk.train.criteria import Criterion, EStep
-from hmmtk.train.examples import open_training_set
-from hmmtk.train.extras import Setup, accumulator_makers
 from hmmtk.train.statistics import load_statistics
+from hmmtk.train.training_set import open_training_set
 
 
 class OneByOne(EStep):

@@ -9,16 +9,16 @@ from helpers import compile_graphs, random_model, random_stream, run_ok, train_m
 
 from hmmtk.features.store import FeatureSet, open_features
 from hmmtk.graphs.graph import Graph, make_graph
-from hmmtk.io.tables import Table
+from hmmtk.io.record_tables import Table
 from hmmtk.models.model import load_model
 from hmmtk.models.stream import Stream
 from hmmtk.models.topology_spec import TopologySpec
 from hmmtk.train.accumulate import accumulate
 from hmmtk.train.criteria import Criterion, EStep
-from hmmtk.train.examples import TrainingSet
 from hmmtk.train.ml import MlSettings, reestimated
 from hmmtk.train.mllt import MlltStatistics
 from hmmtk.train.statistics import Counts, load_statistics
+from hmmtk.train.training_set import TrainingSet
 from hmmtk.train.update import diagonals, outer
 
 STATES, DIMS = 3, 4
@@ -186,7 +186,7 @@ def test_a_pull_averages_log_variances_and_keeps_correlations(kind):
         model, GivenFeatures(model, [rng.normal(size=(300, DIMS)).astype(np.float32)]), {"0": graph}
     ).reference
     own, drawn = (
-        reestimated(model, counts, replace(NO_FLOORS, variance_pull=pull)).streams[0].variances for pull in (0, 20)
+        reestimated(model, counts, replace(NO_FLOORS, variance_shrinkage=pull)).streams[0].variances for pull in (0, 20)
     )
     frames = counts.streams[0].weights[:, None]
     average = (frames * diagonals(own)).sum(0) / 300

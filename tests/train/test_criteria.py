@@ -19,7 +19,7 @@ from hmmtk.models.scores import FrameScores
 from hmmtk.search.trellis import SearchSettings, Trellis
 from hmmtk.train.criteria import Criterion, EStep, classification_gain, is_word_lattice
 from hmmtk.train.discriminative.accuracy import Segments, approximate_accuracy, phone_accuracy, word_accuracy
-from hmmtk.train.examples import Example
+from hmmtk.train.training_set import Example
 
 FRAMES = 14
 LM_WEIGHT = 2.0

@@ -11,9 +11,8 @@ from hmmtk.adapt.cmllr import Cmllr, CmllrSettings
 from hmmtk.features.class_transforms import GdftTransform, RegionTransform, first_expansion
 from hmmtk.features.frame_classes import FrameClasses
 from hmmtk.models.scores import Occupancy, cells
+from hmmtk.train.accumulators import Setup, UtteranceStatistics
 from hmmtk.train.criteria import Criterion, StatePosteriors, UtterancePosteriors
-from hmmtk.train.examples import Example
-from hmmtk.train.extras import Setup, UtteranceStatistics
 from hmmtk.train.feature_space.gdft import GdftSettings, least_smoothing, updated_gdft
 from hmmtk.train.feature_space.gdft_statistics import GdftAccumulator
 from hmmtk.train.feature_space.gradient import RegionAccumulator, RegionStatistics, SignedSums
@@ -24,6 +23,7 @@ from hmmtk.train.feature_space.region_updates import (
     without_reversals,
 )
 from hmmtk.train.statistics import Counts, Statistics, add_records
+from hmmtk.train.training_set import Example
 
 DIMS, FRAMES, LM_WEIGHT = 3, 400, 4.0
 MMI = Criterion("mmi", lm_weight=LM_WEIGHT)

@@ -166,7 +166,7 @@ def test_variances_stay_positive_on_any_statistics(kind, settings):
 def test_backing_off_to_ml_keeps_the_pull_on_variances():
     stream = random_stream(np.random.default_rng(4), 2, 1, components=1)
     seen = Moments.of_gaussians(np.array([[1.0], [5.0]]), np.array([[1.0], [4.0]])) * np.array([10.0, 20.0])
-    updated = ebw_gaussians(stream, seen, seen, seen, EbwSettings(tau=1e9, back_off="ml", variance_pull=10))
+    updated = ebw_gaussians(stream, seen, seen, seen, EbwSettings(tau=1e9, back_off="ml", variance_shrinkage=10))
     assert updated.means.ravel() == pytest.approx([1, 5], rel=1e-3)
     first, second = (10 + 3 * 3) / 13, (80 + 3 * 3) / 23  # With three frames of the average variance, which is 3.
     mean = (10 * first + 20 * second) / 30

@@ -14,12 +14,12 @@ from hmmtk.graphs.pronounce import make_vocabulary
 from hmmtk.io.lexicon import read_lexicon
 from hmmtk.models.frame_exponents import FrameExponents
 from hmmtk.train.accumulate import accumulate
+from hmmtk.train.accumulators import Setup, accumulator_makers
 from hmmtk.train.criteria import Criterion, EStep
 from hmmtk.train.discriminative.discrete_mmi import GRADIENTS, ProbabilitySettings, gradient
 from hmmtk.train.discriminative.ebw import EbwSettings, update_ebw
 from hmmtk.train.discriminative.exponents import ascended, codeword_weights, exponent_gradients, updated_exponents
-from hmmtk.train.examples import TrainingSet
-from hmmtk.train.extras import Setup, accumulator_makers
+from hmmtk.train.training_set import TrainingSet
 from hmmtk.train.update import Moments
 
 CRITERION = Criterion("mmi", lm_weight=2.0, beam=math.inf)

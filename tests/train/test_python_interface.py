@@ -63,7 +63,7 @@ def test_a_small_corpus_gets_more_gaussians_of_like_shape(tiny_mono, more_frames
     model = hmmtk.load_model(tiny_mono / "model.npz")
     statistics = replace(load_statistics([tiny_mono / "stats.npz"], model), unsampled_frames=more_frames)
     found = hmmtk.update_ml(model, statistics).streams[0].variances
-    expected = hmmtk.update_ml(model, statistics, hmmtk.MlSettings(variance_pull=shrinkage)).streams[0].variances
+    expected = hmmtk.update_ml(model, statistics, hmmtk.MlSettings(variance_shrinkage=shrinkage)).streams[0].variances
     np.testing.assert_allclose(found, expected, rtol=0.02)
     mixing = hmmtk.MixingSettings(growth=100.0)
     found, expected = (hmmtk.update_ml(model, statistics, None, it) for it in (mixing, replace(mixing, size=size)))

@@ -46,7 +46,7 @@ DECORATORS = (
             "estimate, which keeps many passes from drifting.",
             ["previous", "ml"],
         ),
-        variance_pull="For --back-off ml: the variance shrinkage of that estimate, in frames. Give it only if "
+        variance_shrinkage="For --back-off ml: the variance shrinkage of that estimate, in frames. Give it only if "
         "est-ml was given one; by default it follows the amount of speech.",
     ),
     click.option(

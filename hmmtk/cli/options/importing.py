@@ -10,8 +10,8 @@ import click
 from hmmtk.cli.options.data import parse_pattern
 from hmmtk.data.importing import ImportSettings
 from hmmtk.data.sources.channels import channel_named
+from hmmtk.data.sources.tables import COLUMNS
 from hmmtk.data.sources.transcripts import TIME_UNITS
-from hmmtk.data.tables import COLUMNS
 
 
 def parse_columns(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:

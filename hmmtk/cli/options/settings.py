@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from hmmtk.cli.common import PATH, given, present_flag
+from hmmtk.cli.common import PATH, given
 
 Command = Callable[..., None]
 
@@ -27,7 +27,7 @@ def settings_options(
 
         for field, described in reversed(fields.items()):
             text, choices = (described, None) if isinstance(described, str) else described
-            default, flag = defaults[field], present_flag((prefix + field).replace("_", "-"))
+            default, flag = defaults[field], (prefix + field).replace("_", "-")
             kind_of_value = float if default is None else type(default)  # None follows the data.
             kinds = {int: click.IntRange(min=0), float: float if "penalty" in field else click.FloatRange(min=0)}
             click.option(

@@ -11,6 +11,7 @@ from hmmtk.data.annotations import is_aligned_words, lies_within, read_annotatio
 from hmmtk.data.sources.channels import channel_named
 from hmmtk.data.sources.finding import AUDIO_SUFFIXES, Listings, name_key
 from hmmtk.data.sources.remarks import Remarks
+from hmmtk.data.sources.tables import TABLE_SUFFIXES, Row, parse_table, read_list_rows, read_table_rows
 from hmmtk.data.sources.transcripts import (
     guess_unit,
     guessed_unit_remark,
@@ -19,7 +20,6 @@ from hmmtk.data.sources.transcripts import (
     transcript_of_lines,
     utterance_intervals,
 )
-from hmmtk.data.tables import TABLE_SUFFIXES, Row, parse_table, read_list_rows, read_table_rows
 from hmmtk.errors import InputError
 from hmmtk.io.atomic import own_files
 from hmmtk.io.audio import audio_info

@@ -9,7 +9,7 @@ from statistics import median
 
 from hmmtk.data.annotations import TIERED_SUFFIXES, read_annotation
 from hmmtk.data.sources.remarks import Remarks
-from hmmtk.data.tables import TABLE_SUFFIXES, Row, parse_table
+from hmmtk.data.sources.tables import TABLE_SUFFIXES, Row, parse_table
 from hmmtk.errors import InputError
 from hmmtk.io.audio import MAX_OVERSHOOT_SECONDS, AudioInfo, audio_info
 from hmmtk.io.ctm import Interval

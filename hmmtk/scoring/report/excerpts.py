@@ -15,8 +15,8 @@ from hmmtk.io.audio import Audio, Recording, Resampler
 from hmmtk.io.ctm import Interval
 from hmmtk.io.datadir import Utterance
 from hmmtk.io.lexicon import SILENCE
+from hmmtk.scoring.error_views import text_width
 from hmmtk.scoring.report.markup import Markup, placed, tag
-from hmmtk.scoring.tables import text_width
 
 _COLUMNS, _ROWS = 900, 128
 _WINDOW_SECONDS = 0.008  # Short, as phoneticians have it: formants show, and harmonics do not.

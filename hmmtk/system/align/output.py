@@ -86,7 +86,7 @@ def write_tiers(path: Path, recording: AlignedRecording, elan: bool = False) -> 
     kept = [replace(it, name=f"{it.name} (original)") if it.name in tiers else it for it in (own.tiers if own else ())]
     write_textgrid(path, audio_info(first.audio).duration, tiers, kept)
     if elan:
-        from hmmtk.io.elan import write_elan
+        from hmmtk.io.eaf import write_elan
 
         if speakers := {name: tier for name, tier in tiers.items() if " - " in name}:
             tiers = speakers  # Nothing asks for ELAN tiers that hold everyone.

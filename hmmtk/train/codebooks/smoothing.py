@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.io.records import require_finite
-from hmmtk.train.extras import Setup, UtteranceStatistics
+from hmmtk.train.accumulators import Setup, UtteranceStatistics
 
 ITERATIONS = 30
 PRIOR_FRAMES = 20.0  # Of all distributions' interpolation weights, added to each one's.

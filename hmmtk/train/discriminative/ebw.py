@@ -26,16 +26,16 @@ class EbwSettings:
     d: float = 0.0  # And at least this.
     tau: float = 100.0  # I-smoothing: frames of the back-off Gaussian that are added to the reference's.
     back_off: str = "previous"  # or ml
-    variance_pull: float | None = None  # Of that ML estimate, as in MlSettings.
+    variance_shrinkage: float | None = None  # Of that ML estimate, as in MlSettings.
     m_steps: int = 1  # More than one is recursive EBW (Hsiao 2012, eqs. 4.26 and 4.27).
     threshold: float = 0.0  # Statistical EBW: a Gaussian whose K (eq. 4.29) is at most this needs no D.
 
     def __post_init__(self) -> None:
-        if not all(0 <= value < 1e30 for value in (self.e, self.d, self.tau, self.variance_pull or 0)):
+        if not all(0 <= value < 1e30 for value in (self.e, self.d, self.tau, self.variance_shrinkage or 0)):
             raise InputError("EBW's e, d, tau and variance shrinkage must be finite and not negative; correct them")
 
     def for_corpus(self, frames: int) -> "EbwSettings":
-        return self if self.variance_pull is not None else replace(self, variance_pull=shrinkage_for(frames))
+        return self if self.variance_shrinkage is not None else replace(self, variance_shrinkage=shrinkage_for(frames))
 
 
 def least_smoothing(net: Moments, means: Floats, variances: Floats) -> Floats:
@@ -74,7 +74,7 @@ def i_smoothing(stream: Stream, likelihood: Moments, settings: EbwSettings) -> M
     if settings.back_off == "previous":
         return previous * settings.tau
     # With the priors and floor of est-ml, without which this would pull towards another model than the ML one.
-    rules = MlSettings(variance_pull=settings.variance_pull)
+    rules = MlSettings(variance_shrinkage=settings.variance_shrinkage)
     return Moments.of_gaussians(*reestimated_gaussians(stream, likelihood, rules)) * settings.tau
 
 

@@ -11,7 +11,7 @@ from hmmtk.io.records import require, require_finite
 from hmmtk.models.frame_exponents import FrameExponents
 from hmmtk.models.model import Model
 from hmmtk.models.stream import Stream, single_gaussians
-from hmmtk.train.extras import Setup, UtteranceStatistics
+from hmmtk.train.accumulators import Setup, UtteranceStatistics
 
 LABELLER_VARIANCE_FLOOR = 0.05  # As a share of the average variance.
 

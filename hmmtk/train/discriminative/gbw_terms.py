@@ -12,10 +12,10 @@ import numpy as np
 
 from hmmtk.arrays import Floats, Ints
 from hmmtk.errors import InputError
+from hmmtk.io.record_tables import Table, write_table
 from hmmtk.io.records import fingerprint, reporting_damage, require, require_array, require_within
-from hmmtk.io.tables import Table, write_table
 from hmmtk.models.model import Model
-from hmmtk.train.extras import UtteranceStatistics
+from hmmtk.train.accumulators import UtteranceStatistics
 
 FILE_BYTES = 2**25
 REFERENCE, COMPETITOR = 0, 1

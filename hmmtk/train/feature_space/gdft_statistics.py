@@ -10,8 +10,8 @@ from hmmtk.features.class_transforms import GdftTransform, stacked
 from hmmtk.features.frame_classes import ClassBuffer
 from hmmtk.io.records import require, require_array, require_finite
 from hmmtk.models.scores import ComponentPosteriors
+from hmmtk.train.accumulators import Setup, UtteranceStatistics
 from hmmtk.train.criteria import StatePosteriors
-from hmmtk.train.extras import Setup, UtteranceStatistics
 from hmmtk.train.feature_space.transforms import BUFFER_BYTES, CONTEXT_SHARE, last_input, last_transform, trains_context
 from hmmtk.train.row_transforms import frame_terms, natural_parameters, weighted_scatter
 

@@ -11,7 +11,7 @@ from hmmtk.features.class_transforms import RegionTransform
 from hmmtk.features.frame_classes import ClassBuffer
 from hmmtk.io.records import require, require_finite
 from hmmtk.models.stream import Stream
-from hmmtk.train.extras import Setup, UtteranceStatistics
+from hmmtk.train.accumulators import Setup, UtteranceStatistics
 from hmmtk.train.feature_space.transforms import BUFFER_BYTES, CONTEXT_SHARE, last_input, last_transform, trains_context
 from hmmtk.train.ml import MlSettings
 from hmmtk.train.row_transforms import frame_terms, natural_parameters

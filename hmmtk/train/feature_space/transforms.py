@@ -13,8 +13,8 @@ from hmmtk.features.class_transforms import GdftTransform, RegionTransform, firs
 from hmmtk.features.frame_classes import train_frame_classes
 from hmmtk.features.linear import MAX_SPLICE
 from hmmtk.models.model import Model
-from hmmtk.train.examples import Example, TrainingSet, spread_sample
 from hmmtk.train.row_transforms import diagonal_stream
+from hmmtk.train.training_set import Example, TrainingSet, spread_sample
 
 CONTEXT_SHARE = 0.1  # Of the utterances train the context; the others train the classes' maps (Hsiao 2012, 5.3.2).
 BUFFER_BYTES = 2**25

@@ -11,7 +11,7 @@ from hmmtk.io.records import fingerprint, require, require_array, require_finite
 from hmmtk.kernels.mixtures import add_moments
 from hmmtk.models.tree import MAX_CONTEXT
 from hmmtk.search.alignment import align_path
-from hmmtk.train.extras import Setup, UtteranceStatistics
+from hmmtk.train.accumulators import Setup, UtteranceStatistics
 
 ROWS_BEFORE_MERGING = 50_000
 

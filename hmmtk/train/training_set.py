@@ -13,8 +13,8 @@ from hmmtk.features.linear import SpeakerTransforms
 from hmmtk.features.store import FeatureSet, open_features
 from hmmtk.graphs.batch import side_by_side
 from hmmtk.graphs.graph import Graph
+from hmmtk.io.record_tables import Table
 from hmmtk.io.records import load_record, require_array, require_within
-from hmmtk.io.tables import Table
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 

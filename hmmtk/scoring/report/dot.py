@@ -8,7 +8,7 @@ from hmmtk.errors import InputError
 from hmmtk.graphs.graph import SILENCE_WORD
 from hmmtk.lattice.files import LatticeFile
 from hmmtk.models.model import Model, load_model
-from hmmtk.system.describe import question_at
+from hmmtk.scoring.describe import question_at
 
 LABEL_WIDTH = 28
 

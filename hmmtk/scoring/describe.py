@@ -14,8 +14,8 @@ from hmmtk.features.store import open_features
 from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.kinds import kind_of
+from hmmtk.io.record_tables import Table
 from hmmtk.io.records import Archive, load_record, reporting_damage, require
-from hmmtk.io.tables import Table
 from hmmtk.models.model import Model
 from hmmtk.models.tree import FINAL, INITIAL, INNER, POSITIONS
 from hmmtk.train.statistics import Statistics

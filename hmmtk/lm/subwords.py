@@ -6,7 +6,7 @@ from hmmtk.data.graphones import align_letters
 from hmmtk.errors import InputError
 from hmmtk.io.lexicon import SILENCE, Lexicon, spell
 from hmmtk.io.orthography import is_tag, letters_of
-from hmmtk.io.subwords import Piece, piece_name
+from hmmtk.io.pieces import Piece, piece_name
 
 LONGEST_WORD = 60  # Characters. Longer words stay whole.
 SPELT_SHARE = 0.9  # Of a lexicon's words, for those that it lacks to be spelt by their letters too.

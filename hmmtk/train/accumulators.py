@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
-from hmmtk.aliases import renamed
 from hmmtk.errors import InputError
 from hmmtk.features.linear import Projection
 from hmmtk.io.settings import settings_from
 from hmmtk.models.model import Model
 from hmmtk.models.scores import ComponentPosteriors
 from hmmtk.train.criteria import Criterion, StatePosteriors, UtterancePosteriors
-from hmmtk.train.examples import Example
+from hmmtk.train.training_set import Example
 
 SHARE_FLOOR = 1e-4  # Of a frame.
 
@@ -41,7 +40,6 @@ class Setup:
     earlier: Any = None  # The Statistics of an earlier pass with the same model, for accumulators that need them.
 
 
-@renamed(judgement="posteriors")
 @dataclass(frozen=True)
 class UtteranceStatistics:
     """What one utterance teaches: its features, its states' posteriors and, by stream, its components'."""

@@ -1,0 +1,1 @@
+"""N-gram models, their estimation, subwords and grammars."""
