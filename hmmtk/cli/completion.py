@@ -1,70 +1,32 @@
-"""Shell completion. The shell's script asks `hmmtk --complete WORD...`, and completes file names if that is silent."""
+"""Tab completion, by click. Its script runs the program being completed, with the variable below set."""
+
+import shutil
+from pathlib import Path
 
 import click
+from click.shell_completion import BashComplete, FishComplete, ZshComplete, shell_complete
 
-from hmmtk.cli.tools import find_command, tool_names
+from hmmtk.cli.tools import GROUPS, find_command, tool_names
 
-SCRIPTS = {
-    "bash": """\
-_hmmtk() {
-  local line
-  COMPREPLY=()
-  while IFS= read -r line; do COMPREPLY+=("$line"); done < <(hmmtk --complete "${COMP_WORDS[@]:0:COMP_CWORD+1}")
-}
-complete -o default -F _hmmtk hmmtk TOOLS""",
-    "zsh": """\
-_hmmtk() {
-  local -a found
-  found=(${(f)"$(hmmtk --complete "${(@)words[1,CURRENT]}")"})
-  if (($#found)); then compadd -a found; else _files; fi
-}
-compdef _hmmtk hmmtk TOOLS""",
-    "fish": """\
-function __hmmtk_complete
-    set -l typed (commandline -ct)
-    hmmtk --complete (commandline -opc) "$typed"
-end
-for tool in hmmtk TOOLS
-    complete -c $tool -a '(__hmmtk_complete)'
-end""",
-}
+VARIABLE = "_HMMTK_COMPLETE"
+SHELLS = {"bash": BashComplete, "zsh": ZshComplete, "fish": FishComplete}
+
+
+class Tools(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(name for names in GROUPS.values() for name in names)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return find_command(cmd_name)
 
 
 def script(shell: str) -> str:
-    return SCRIPTS[shell].replace("TOOLS", " ".join(tool_names()))
+    """Covers the tools that the PATH finds beside hmmtk, so that Tab never runs another program of the same name."""
+    folder = Path(shutil.which("hmmtk") or "").parent
+    names = ["hmmtk", *(name for name in tool_names() if shutil.which(name) == str(folder / name))]
+    scripts = (SHELLS[shell](Tools(), {}, name, VARIABLE) for name in names)
+    return "\n".join(each.source_template % each.source_vars() for each in scripts)  # source() starts a bash for each.
 
 
-def _choices(parameter: click.Parameter) -> list[str]:
-    return [str(choice) for choice in parameter.type.choices] if isinstance(parameter.type, click.Choice) else []
-
-
-def _after(words: list[str], typed: str) -> list[str]:
-    program, *words = words
-    name = program.rpartition("/")[2]
-    if name == "hmmtk":
-        if words == ["--completion"]:
-            return list(SCRIPTS)
-        if words in ([], ["help"]):
-            return ["--completion", "--help", "--reference", "--version"] if typed.startswith("-") else tool_names()
-        name, *words = words
-    command = find_command(name)
-    if command is None:
-        return []
-    options = {
-        flag: option
-        for option in command.params
-        if isinstance(option, click.Option) and not option.hidden
-        for flag in (*option.opts, *option.secondary_opts)
-    }
-    previous = next((word for word in reversed(words) if word != "="), "")  # bash splits --flag=value in three.
-    if previous in options and not options[previous].is_flag:
-        return _choices(options[previous])
-    return [*options, "--help"] if typed.startswith("-") else []
-
-
-def candidates(words: list[str]) -> list[str]:
-    """words: the command line up to the cursor. The last is the one being typed, and may be empty."""
-    if len(words) < 2:
-        return []
-    typed = words[-1].removeprefix("=")
-    return sorted(each for each in _after(words[:-1], typed) if each.startswith(typed))
+def complete(program: str, instruction: str) -> int:
+    return shell_complete(find_command(program) or Tools(), {}, program, VARIABLE, instruction)

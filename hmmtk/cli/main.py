@@ -133,4 +133,8 @@ def main() -> NoReturn:
     name, arguments = os.path.basename(sys.argv[0]), sys.argv[1:]
     if name in ("hmmtk", "__main__.py"):
         name, *arguments = arguments or ["--help"]
+    if instruction := os.environ.get("_HMMTK_COMPLETE"):
+        from hmmtk.cli.completion import complete
+
+        leave(complete(name, instruction))
     leave(run(name, arguments))

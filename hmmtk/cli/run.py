@@ -12,7 +12,7 @@ from hmmtk.cli.new_recipe import find_recipe, scripts_dir, toolkit_root
 
 @tool("hmmtk run template --train data/train --test data/test", "hmmtk run an4 --help")
 @click.argument("recipe")
-@click.argument("options", nargs=-1, metavar="[OPTION]...")
+@click.argument("options", nargs=-1, type=click.Path(readable=False), metavar="[OPTION]...")
 def command(recipe: str, options: tuple[str, ...]) -> None:
     """Run a recipe without copying it.
 

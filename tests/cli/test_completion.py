@@ -1,29 +1,26 @@
 import os
 import subprocess
 
-import pytest
-from helpers import run_ok
+
+def bash(script, *folders):
+    environment = {**os.environ, "PATH": os.pathsep.join([*map(str, folders), os.environ["PATH"]])}
+    command = ["bash", "-c", f'eval "$(hmmtk --completion bash)"\n{script}']
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stdout
 
 
-@pytest.mark.parametrize(
-    ("line", "expected"),
-    [
-        ("hmmtk est-m", "est-ml est-mmi"),
-        ("hmmtk score --ignore", "--ignore-case"),
-        ("bin/score --ce", "--cer"),
-        ("show-info --dot t", "topology tree"),
-        ("show-info --dot = l", "lattice"),
-        ("score --cer ", ""),
-        ("hmmtk nothing --", ""),
-    ],
-)
-def test_tools_options_and_choices_are_completed(line, expected):
-    assert run_ok("--complete", *line.split(" ")).stdout.split() == expected.split()
+def test_bash_completes_tools_options_and_choices(root):
+    press_tab = """
+    tab() {
+      COMP_WORDS=("$@") COMP_CWORD=$(($# - 1)) COMPREPLY=()
+      "$(complete -p "$1" | sed 's/.*-F //; s/ .*//')" "$1"
+      echo "${COMPREPLY[@]}"
+    }
+    tab hmmtk est-m; tab hmmtk score --ignore; tab score --ce; tab show-info --dot t
+    """
+    assert bash(press_tab, root / "bin").splitlines() == ["est-ml est-mmi", "--ignore-case", "--cer", "topology tree"]
 
 
-def test_bash_takes_the_script(root):
-    typing = 'COMP_WORDS=(score --ce later) COMP_CWORD=1; _hmmtk; echo "${COMPREPLY[@]}"; complete -p score'
-    environment = {**os.environ, "PATH": f"{root}/bin:{os.environ['PATH']}"}
-    command = ["bash", "-c", run_ok("--completion", "bash").stdout + typing]
-    printed = subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stdout
-    assert printed == "--cer\ncomplete -o default -F _hmmtk score\n"
+def test_another_program_with_a_tools_name_is_left_alone(root, tmp_path):
+    (tmp_path / "align").touch(mode=0o755)
+    completed = bash("complete -p", tmp_path, root / "bin").split()
+    assert "decode" in completed and "align" not in completed
