@@ -145,7 +145,7 @@ def command(
     if cut_over:
         refuse_with("--cut-over", **needs_whole)
     elif cut_over is None:
-        cut_over = 0 if any((*needs_whole.values(), system.grammar_path, streaming.block_seconds)) else CUT_OVER_SECONDS
+        cut_over = 0 if any((*needs_whole.values(), system.grammar, streaming.block_seconds)) else CUT_OVER_SECONDS
     model, settings = system.model, system.search_settings(**search)
     if is_piped:
         from hmmtk.cli.decode_stream import decode_stream

@@ -7,8 +7,8 @@ import click
 from hmmtk import log
 from hmmtk.cli.common import PATH, tool
 from hmmtk.graphs.decoding import build_decoding_graph
-from hmmtk.io.records import save_record
 from hmmtk.models.model import load_model
+from hmmtk.system.stored_graph import save_graph
 
 
 @tool("make-graph --lm lm.arpa model.npz lexicon.txt graph.npz")
@@ -31,6 +31,6 @@ def command(lm: Path | None, grammar: Path | None, model: Path, lexicon: Path, g
     if lm and grammar:
         raise click.UsageError("give --lm or --grammar, not both")
     decoding = build_decoding_graph(load_model(model), lexicon, lm, grammar)
-    save_record(graph_out, decoding)
+    save_graph(graph_out, decoding, (lexicon, lm, grammar))
     histories = f" and {decoding.language.node_count} n-gram histories" if decoding.language else ""
     log.info(f"{decoding.graph.node_count} nodes, {decoding.graph.arc_count} arcs{histories}")

@@ -10,6 +10,7 @@ import os
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 from hmmtk import log
@@ -54,8 +55,7 @@ class Ledger:
 
     def __init__(self, directory: Path) -> None:
         self.path = directory / LEDGER
-        self._text: bytes | None = None
-        self._entries: set[bytes] = set()
+        self._searched = False
 
     def owns(self, path: Path) -> bool:
         """Whether nothing is lost with this file."""
@@ -64,19 +64,31 @@ class Ledger:
                 return True
         return self.lists(path)
 
+    @cached_property
+    def _text(self) -> bytes:
+        with suppress(OSError), open(self.path, "rb", opener=_open_ledger) as file:
+            _lock(file.fileno(), fcntl.LOCK_SH)
+            return file.read()
+        return b""
+
+    @cached_property
+    def _entries(self) -> set[bytes]:
+        return set(self._text.split(b"\n"))
+
     def lists(self, path: Path) -> bool:
         try:
             entry = b"%s %s" % (checksum(path), _ledger_name(path.name))
         except OSError:
             return False
-        if self._text is None:  # One search is quicker than splitting a long ledger, and most callers ask once.
-            self._text = b""
-            with suppress(OSError), open(self.path, "rb", opener=_open_ledger) as file:
-                _lock(file.fileno(), fcntl.LOCK_SH)
-                self._text = file.read()
-            return b"\n%s\n" % entry in b"\n" + self._text
-        self._entries = self._entries or set(self._text.split(b"\n"))
-        return entry in self._entries
+        if self._searched:
+            return entry in self._entries
+        self._searched = True  # One search is quicker than splitting a long ledger, and most callers ask once.
+        return b"\n%s\n" % entry in b"\n" + self._text
+
+    def checksums(self, name: str) -> list[bytes]:
+        """Of what hmmtk has written under this name."""
+        entries = (entry.split(b" ", 2) for entry in self._entries)
+        return [b" ".join(fields[:2]) for fields in entries if fields[2:] == [_ledger_name(name)]]
 
     def record(self, contents: Iterable[tuple[str, Path]]) -> None:
         """contents: a name in this directory, and a file that holds what is or will be there."""

@@ -214,13 +214,21 @@ class Archive:
         return np.frombuffer(content, np.dtype(fields[3]), offset=start).reshape(shape).copy()
 
 
-def save_record(path: Path, record: Any) -> None:
+def save_record(path: Path, record: Any, **notes: Any) -> None:
+    """notes: facts about the file, which read_notes gives without reading the record."""
     arrays: dict[str, np.ndarray] = {}
     tree = _encode(record, "", arrays)
     with atomic_file(Path(path)) as file, zipfile.ZipFile(file, "w") as archive:
-        write_header(archive, record=tree)
+        write_header(archive, record=tree, **notes)
         for name, array in arrays.items():
             write_array(archive, name, array)
+
+
+def read_notes(path: Path) -> dict[str, Any]:
+    with reporting_damage(path):
+        archive = Archive(path)
+        with archive.zip:
+            return dict(archive.header)
 
 
 def load_record(path: Path, kind: type[Record]) -> Record:

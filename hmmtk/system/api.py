@@ -132,7 +132,7 @@ class System:
             return self._speech(Path(folder, "array.wav"), None, cut_over)
 
     def recognise(self, audio: Sound, rate: int | None = None) -> Transcript:
-        speech = self._speech(audio, rate, 0 if self._files.grammar_path else CUT_OVER_SECONDS)
+        speech = self._speech(audio, rate, 0 if self._files.grammar else CUT_OVER_SECONDS)
         features, request = speech.features, Request(confidences=True)
         results = recognise_all(self._files, self._decoder, features, features.names, self._adaptation, request)
         (found,) = speech.joined(speech.share(), results)

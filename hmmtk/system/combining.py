@@ -10,6 +10,7 @@ from hmmtk.io.atomic import atomic_path, remove, together, write_lines
 from hmmtk.io.settings import load_settings, save_settings
 from hmmtk.search.trellis import SearchSettings
 from hmmtk.system.adaptation import SETTINGS_FILE, AdaptationSettings
+from hmmtk.system.stored_graph import GRAMMAR, GRAPH, edited_sources
 
 _TRAINED = ("model.npz", "lexicon.txt")
 _TUNED = ("graph.npz", "decode.yaml")
@@ -44,7 +45,7 @@ def combine_systems(
         adaptation = load_settings(AdaptationSettings, own) if own else AdaptationSettings()
         settings[SETTINGS_FILE] = replace(adaptation, mllr=True)
 
-    earlier = [*(out / name for name in (*_TUNED, *_OPTIONAL)), *out.glob("partners/*/[!.]*")]
+    earlier = [*(out / name for name in (*_TUNED, *_OPTIONAL, GRAMMAR)), *out.glob("partners/*/[!.]*")]
     with together(last=out / "model.npz"):
         for path in filter(Path.is_file, earlier):
             remove(path)
@@ -61,7 +62,9 @@ def _parts(system: Path, tuned: bool) -> dict[str, Path]:
         if not (system / name).is_file():
             cure = "run tune.sh on it first" if name in _TUNED else "name a recipe's exp/SYSTEM"
             raise InputError(f"{system}: there is no {name} here; {cure}")
-    names = _TRAINED + _OPTIONAL + (*_TUNED, "lm.arpa") * tuned
+    names = _TRAINED + _OPTIONAL + (*_TUNED, "lm.arpa", GRAMMAR) * tuned
+    if edited_sources(system):  # The graph is then compiled when it is needed.
+        names = tuple(name for name in names if name != GRAPH)
     return {name: system / name for name in names if (system / name).is_file()}
 
 

@@ -6,11 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hmmtk import log
 from hmmtk.errors import InputError
 from hmmtk.graphs.decoding import DecodingGraph, build_decoding_graph, load_decoding_graph
+from hmmtk.io.ownership import same_content
 from hmmtk.io.settings import load_settings
 from hmmtk.models.model import Model, load_model
 from hmmtk.search.trellis import SearchSettings
+from hmmtk.system.stored_graph import GRAMMAR, GRAPH, LEXICON, LM, edited_sources, was_source
 
 if TYPE_CHECKING:
     from hmmtk.search.second_pass import SecondPass
@@ -43,30 +46,39 @@ class SystemFiles:
     def lexicon(self) -> Path:
         return self.lexicon_path or self._own("lexicon.txt", "--lexicon")
 
+    @property
+    def grammar(self) -> Path | None:
+        return self.grammar_path or self._unless(GRAMMAR, self.lm_path or self.graph_path)
+
     @cached_property
     def graph(self) -> DecodingGraph:
-        """The stored graph, unless a part of it is overridden or it is missing; then it is compiled now."""
+        """The stored graph, unless it is missing or a part of it is overridden or edited; then it is compiled now."""
         if sum(map(bool, (self.graph_path, self.lm_path, self.grammar_path))) > 1:
             raise InputError("a graph, a language model and a grammar exclude each other; give one of them")
-        stored = self.directory / "graph.npz"
-        if self.graph_path or (stored.exists() and not (self.lexicon_path or self.lm_path or self.grammar_path)):
-            return load_decoding_graph(self.graph_path or stored, self.model)
-        own_lm = self.directory / "lm.arpa"
-        lm = self.lm_path or (own_lm if own_lm.exists() else None)
-        return build_decoding_graph(self.model, self.lexicon, lm, self.grammar_path)
+        if self.graph_path:
+            return load_decoding_graph(self.graph_path, self.model)
+        lm = self.lm_path or self._unless(LM, self.grammar)
+        if stored := self._unless(GRAPH, self.lexicon_path or self.lm_path or self.grammar_path):
+            if not (edited := edited_sources(self.directory)):
+                return load_decoding_graph(stored, self.model)
+            changed = f"{edited[0]} has changed since {GRAPH} was made"
+            if not (lm or self.grammar):
+                raise InputError(f"{changed}, and there is no {LM} or {GRAMMAR} here; run make-graph again")
+            log.info(f"{changed}, so a graph is compiled from {self.grammar or lm}; make-graph would store it")
+        return build_decoding_graph(self.model, self.lexicon, lm, self.grammar)
 
-    def _fine(self, name: str, overridden: object) -> Path | None:
-        """A stored part of the second pass, unless what it refines is overridden."""
+    def _unless(self, name: str, overridden: object) -> Path | None:
+        """A part that the system may lack, unless something takes its place or that of what it refines."""
         return self.directory / name if not overridden and (self.directory / name).exists() else None
 
     @cached_property
     def fine_lm(self) -> Path | None:
-        return self.fine_lm_path or self._fine("fine_lm.arpa", self.lm_path or self.grammar_path or self.graph_path)
+        return self.fine_lm_path or self._unless("fine_lm.arpa", self.lm_path or self.grammar or self.graph_path)
 
     @cached_property
     def fine_model(self) -> Path | None:
-        overridden = self.model_path or self.grammar_path or self.stand_in
-        return self.fine_model_path or self._fine("fine_model.npz", overridden)
+        overridden = self.model_path or self.grammar or self.stand_in
+        return self.fine_model_path or self._unless("fine_model.npz", overridden)
 
     @property
     def has_second_pass(self) -> bool:
@@ -82,7 +94,7 @@ class SystemFiles:
         if self.model_path or self.graph_path or self.fine_model_path or self.stand_in:
             return ()
         models = sorted(self.directory.glob("partners/*/model.npz"))
-        partners = tuple(replace(self, directory=model.parent) for model in models)
+        partners = tuple(self._partner(model.parent) for model in models)
         for partner in partners:
             if partner.model.front_end != self.model.front_end:
                 raise InputError(
@@ -90,6 +102,19 @@ class SystemFiles:
                     "train both on the same features, or remove it"
                 )
         return partners
+
+    def _partner(self, directory: Path) -> "SystemFiles":
+        """It obeys this system's grammar, and follows an edit to a file of which it had a copy."""
+        edited = {file.name: file for file in edited_sources(self.directory) if (directory / file.name).is_file()}
+        shared = {name: file for name, file in edited.items() if was_source(directory / name, self.directory)}
+        lexicon, lm = self.lexicon_path or shared.get(LEXICON), self.lm_path or shared.get(LM)
+        own_grammar = self._unless(GRAMMAR, self.lm_path)
+        copy = directory / GRAMMAR  # With the same grammar, its stored graph serves.
+        same = own_grammar and copy.is_file() and same_content(own_grammar, copy)
+        grammar = self.grammar_path or (None if same else own_grammar)
+        return replace(
+            self, directory=directory, lexicon_path=lexicon, lm_path=None if grammar else lm, grammar_path=grammar
+        )
 
     @cached_property
     def words(self) -> tuple[str, ...]:

@@ -14,10 +14,11 @@ from hmmtk.models.model import Model, load_model, save_model
 from hmmtk.system.adaptation import SETTINGS_FILE
 from hmmtk.system.align.aligner import Aligner
 from hmmtk.system.directory import SystemFiles
+from hmmtk.system.stored_graph import GRAMMAR, edited_sources
 from hmmtk.train.statistics import Counts
 
 _MODELS = "model.npz", "fine_model.npz"
-_OTHER_PARTS = "lexicon.txt", "graph.npz", "lm.arpa", "fine_lm.arpa", "decode.yaml", SETTINGS_FILE
+_OTHER_PARTS = "lexicon.txt", "graph.npz", "lm.arpa", GRAMMAR, "fine_lm.arpa", "decode.yaml", SETTINGS_FILE
 
 
 def adapt_model(
@@ -70,8 +71,8 @@ def write_adapted_system(system: SystemFiles, out: Path, adapt: Callable[[Model]
                 remove(earlier)
         for folder in folders:
             parts = {name: source / folder / name for name in (*_MODELS, *_OTHER_PARTS)}
-            if system.lexicon_path:  # The graph is then compiled when it is needed.
-                parts["lexicon.txt"] = system.lexicon_path
+            parts["lexicon.txt"] = system.lexicon_path or parts["lexicon.txt"]
+            if system.lexicon_path or edited_sources(source / folder):  # The graph is then compiled when it is needed.
                 del parts["graph.npz"]
             for name, path in parts.items():
                 if path.is_file() and name in _MODELS:

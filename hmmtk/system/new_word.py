@@ -12,11 +12,11 @@ from hmmtk.io.arpa import LOG_ZERO, NgramModel, NgramTable, read_arpa, write_arp
 from hmmtk.io.atomic import allow_update, atomic_file, together
 from hmmtk.io.datadir import DataDir
 from hmmtk.io.lexicon import Lexicon, Pronunciation, read_lexicon, write_lexicon
-from hmmtk.io.records import save_record
 from hmmtk.io.text import composed, excerpt
 from hmmtk.lm.ngram import model_word_ids
 from hmmtk.system.adaptation import SETTINGS_FILE, AdaptationSettings, features_from_audio
 from hmmtk.system.directory import SystemFiles
+from hmmtk.system.stored_graph import save_graph
 from hmmtk.train.codebooks.fenones import learn_baseform, require_fenones, usable_examples
 
 RESERVED = ("<s>", "</s>", "<sil>")
@@ -64,4 +64,4 @@ def _write_system(system: SystemFiles, lexicon: Lexicon, word: str, out_dir: Pat
         for name in lms:
             write_arpa(out_dir / name, with_unigram(read_arpa(system.directory / name), word))
     lm = out_dir / "lm.arpa" if "lm.arpa" in lms else None
-    save_record(out_dir / "graph.npz", build_decoding_graph(system.model, out_dir / "lexicon.txt", lm))
+    save_graph(out_dir / "graph.npz", build_decoding_graph(system.model, out_dir / "lexicon.txt", lm), [lm])
