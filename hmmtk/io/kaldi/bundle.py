@@ -11,6 +11,7 @@ from hmmtk.errors import InputError
 from hmmtk.io.kaldi.tokens import TokenReader
 
 MODEL = "final.mdl"
+ACOUSTIC_FOLDER = "acoustic"  # From MFA 3.4, beside dictionary/ and g2p/.
 MOST_OBJECT_BYTES = 128 << 20
 MOST_TEXT_BYTES = 4 << 20  # Also of an archive's list of members.
 CHUNK_BYTES = 1 << 20
@@ -30,6 +31,8 @@ class Bundle:
     """The files beside a final.mdl, by name."""
 
     def __init__(self, path: Path) -> None:
+        if (path / ACOUSTIC_FOLDER / MODEL).is_file():
+            path /= ACOUSTIC_FOLDER
         self.path, self.is_archive = path, not path.is_dir()
         self._members: dict[str, zipfile.ZipInfo] = {}
         if self.is_archive:

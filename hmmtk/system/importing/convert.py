@@ -36,7 +36,9 @@ def _converted(bundle: Bundle, source: GmmModel, about: Description, phones: Pho
     tree = convert_tree(read_context_tree(bundle.tokens("tree")), phones, outputs, bundle.where("tree"))
     if not np.array_equal(np.unique(tree.yes[tree.column < 0]), np.arange(len(source.mixture_sizes))):
         raise InputError(f"{bundle.where('tree')}: its pdfs are not those of {MODEL}; use the model's own tree")
-    first_pass = (_stream(read_gmm_model(bundle.tokens(FIRST_PASS_MODEL))),) if FIRST_PASS_MODEL in bundle else ()
+    first_pass = (_stream(source),) * about.is_adaptive
+    if FIRST_PASS_MODEL in bundle:
+        first_pass = (_stream(read_gmm_model(bundle.tokens(FIRST_PASS_MODEL))),)
     model = Model(
         about.front_end,
         topology,

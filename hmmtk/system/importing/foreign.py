@@ -27,3 +27,4 @@ class Description:
     front_end: FrontEnd
     projection: Projection | None
     frames: Frames | None
+    is_adaptive: bool = False  # Even if it has no model of its own for the first pass.

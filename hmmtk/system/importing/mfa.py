@@ -19,6 +19,7 @@ from hmmtk.system.importing.phones import SUFFIXES, read_symbols
 META_FILES = "meta.json", "meta.yaml"
 MOST_YAML_CHARACTERS = 100_000
 SPLICE = 3
+ALWAYS_ADAPTIVE = (0, 9, 0), (1, 0, 0)  # Versions.
 # MFA's names for Kaldi's options, where they differ by more than their hyphens; and its defaults, likewise.
 KALDI_NAMES = {
     "low_frequency": "low-freq",
@@ -67,9 +68,18 @@ def _version(meta: _Fields) -> tuple[int, ...]:
     return tuple(int(part[:4]) if part[:4].isdecimal() else 0 for part in parts)
 
 
-def _front_end(meta: _Fields, has_lda: bool) -> FrontEnd:
+def _features(meta: _Fields) -> _Fields:
     is_named = isinstance(meta.values.get("features"), str)  # The first versions had only "mfcc+deltas".
-    own = _Fields({} if is_named else meta.get("features", {}), meta.where)
+    return _Fields({} if is_named else meta.get("features", {}), meta.where)
+
+
+def _is_adaptive(meta: _Fields) -> bool:
+    own = _features(meta)
+    return bool(own.get("fmllr", own.get("uses_speaker_adaptation", False) or _version(meta) in ALWAYS_ADAPTIVE))
+
+
+def _front_end(meta: _Fields, has_lda: bool) -> FrontEnd:
+    own = _features(meta)
     if (kind := own.get("type", own.get("feature_type", "mfcc"))) != "mfcc":
         raise InputError(f"{meta.where}: features of the type {excerpt(kind)} are not supported; use --external")
     if own.get("uses_voiced", False):
@@ -142,4 +152,4 @@ def describe_mfa(bundle: Bundle, model: GmmModel, settings: ImportSettings) -> D
     symbols = _symbols(bundle, meta, model, settings)
     silence, pauses = meta.get("optional_silence_phone", "sil"), float(meta.get("silence_probability", 0.5))
     frames = _counts(bundle, symbols) or occupancies(bundle, model)
-    return Description(symbols, silence, pauses, front_end, projection, frames)
+    return Description(symbols, silence, pauses, front_end, projection, frames, _is_adaptive(meta))

@@ -115,6 +115,31 @@ def test_mfa_archives_of_each_age_give_one_model(tmp_path, lexicon):
     assert models[0].silence_probability == 0.2
 
 
+@pytest.mark.parametrize(
+    ("meta", "adapts"),
+    [
+        ({"version": "1.0.0", "features": "mfcc+deltas"}, True),
+        ({"version": "1.1.0", "features": {"fmllr": True}}, True),
+        ({"version": "3.0.0", "features": {"uses_speaker_adaptation": True}}, True),
+        ({"version": "3.0.0", "features": {"uses_speaker_adaptation": False}}, False),
+    ],
+)
+def test_an_adaptive_mfa_model_with_no_alimdl_serves_both_passes(tmp_path, lexicon, meta, adapts):
+    model, _ = import_model(write_archive(tmp_path / "m.zip", KALDI.files() | {"meta.json": meta}), lexicon)
+    assert model.is_adaptive == adapts
+    assert fingerprint(model.unadapted.streams) == fingerprint(model.streams)
+
+
+def test_mfas_folder_of_acoustic_model_dictionary_and_g2p_is_imported(tmp_path, lexicon):
+    files = KALDI.files() | {"meta.json": META}
+    parts = {f"acoustic/{name}": content for name, content in files.items()}
+    parts |= {"dictionary/us.dict": lexicon.read_text(), "g2p/us/meta.json": {"architecture": "phonetisaurus"}}
+    sources = write_archive(tmp_path / "m.zip", files), write_archive(tmp_path / "all.zip", parts)
+    sources += (write_folder(tmp_path / "all", parts),)
+    models = [import_model(source, tmp_path / "all/dictionary/us.dict")[0] for source in sources]
+    assert len(set(map(fingerprint, models))) == 1
+
+
 @pytest.mark.parametrize(("version", "expected"), [("2.0.0a", "voicing pitch delta"), ("3.0.0", "voicing pitch")])
 def test_mfa_pitch_follows_the_version(tmp_path, lexicon, version, expected):
     files = random_kaldi_model(3 * (13 + len(expected.split()))).files()
