@@ -1,4 +1,5 @@
 import itertools
+import json
 import os
 import subprocess
 from dataclasses import replace
@@ -131,9 +132,9 @@ def test_an_adaptive_mfa_model_with_no_alimdl_serves_both_passes(tmp_path, lexic
 
 
 def test_mfas_folder_of_acoustic_model_dictionary_and_g2p_is_imported(tmp_path, lexicon):
-    files = KALDI.files() | {"meta.json": META}
+    files = KALDI.files() | {"meta.json": json.dumps(META)}
     parts = {f"acoustic/{name}": content for name, content in files.items()}
-    parts |= {"dictionary/us.dict": lexicon.read_text(), "g2p/us/meta.json": {"architecture": "phonetisaurus"}}
+    parts |= {"dictionary/us.dict": lexicon.read_text(), "g2p/us/meta.json": "{}"}
     sources = write_archive(tmp_path / "m.zip", files), write_archive(tmp_path / "all.zip", parts)
     sources += (write_folder(tmp_path / "all", parts),)
     models = [import_model(source, tmp_path / "all/dictionary/us.dict")[0] for source in sources]
