@@ -10,7 +10,7 @@ import hmmtk
 
 data_dir, lexicon_path, model_out = map(Path, sys.argv[1:])
 lexicon = hmmtk.read_lexicon(lexicon_path)
-features = hmmtk.extract_features(hmmtk.read_data_dir(data_dir), hmmtk.FrontEnd(speech_only=True))
+features = hmmtk.extract_features(hmmtk.read_data_dir(data_dir), hmmtk.FrontEnd())
 
 model = hmmtk.flat_start(hmmtk.TopologySpec(), lexicon, features)
 graphs = dict(hmmtk.training_graphs(model, lexicon, hmmtk.read_transcripts(data_dir / "text")))

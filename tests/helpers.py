@@ -159,7 +159,7 @@ def make_corpus(root, seed=0):
                 samples, corpus.word_times[name] = speak(words, rng, factor)
                 utterances[name] = write_wav(corpus.audio(name), samples), speaker, words
         corpus.transcripts[part] = {name: words for name, (_, _, words) in utterances.items()}
-        run_ok("compute-feats", write_data_dir(corpus.data(part), utterances), corpus.feats(part))
+        run_ok("compute-feats", "--config=kaldi", write_data_dir(corpus.data(part), utterances), corpus.feats(part))
     corpus.lexicon.parent.mkdir()
     corpus.lexicon.write_text("".join(f"{word} {phones}\n" for word, phones in LEXICON.items()))
     run_ok("lm-train", "--order", 2, corpus.data() / "text", corpus.lm)

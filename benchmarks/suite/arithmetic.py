@@ -6,13 +6,14 @@ Prints the best CPU time of the work alone, and a number that it computed, by wh
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.features.cepstra import CepstraStream
-from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.frontend import KALDI, FrontEnd
 from hmmtk.features.store import FeatureSet
 from hmmtk.graphs.graph import make_graph
 from hmmtk.models.model import Model
@@ -83,7 +84,7 @@ def noise(count: str) -> Floats:
 
 
 def mfcc(count: str) -> Work:
-    front_end, clips = FrontEnd(sample_rate=RATE, dither=0.0, energy="raw"), noise(count)
+    front_end, clips = replace(KALDI, sample_rate=RATE, dither=0.0, energy="raw"), noise(count)
     return lambda: [CepstraStream(front_end, RATE).accept(clip)[0, 1] for clip in clips][-1]
 
 

@@ -49,7 +49,7 @@ class Workload:
     def feats(self, part: str, copies: int = 1) -> Path:
         folder = self.scratch / f"feats-{part}-{copies}"
         if not folder.exists():
-            run(tool("compute-feats", self.data(part, copies), folder))
+            run(tool("compute-feats", "--config=kaldi", self.data(part, copies), folder))
         return folder
 
     @cached_property
@@ -73,4 +73,6 @@ class Workload:
         return tool("decode", self.system, self.feats("test", copies))
 
     def compute_feats(self, copies: int) -> list[object]:
-        return tool("compute-feats", self.data("train", copies), self.scratch / f"feats-train-{copies}")
+        return tool(
+            "compute-feats", "--config=kaldi", self.data("train", copies), self.scratch / f"feats-train-{copies}"
+        )

@@ -1,4 +1,4 @@
-# What the phone recipes use: mfcc.yaml with voicing and pitch, and their deltas. 45 dimensions.
+# The default of compute-feats, Python and the recipes: mfcc.yaml with voicing and pitch. 45 dimensions.
 kind: mfcc
 pitch: true
 speech_only: true

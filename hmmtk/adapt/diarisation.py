@@ -10,7 +10,7 @@ import numpy as np
 from hmmtk.adapt.clustering import bic_clusters, bic_turns, scatter_of
 from hmmtk.errors import InputError
 from hmmtk.features.extract import probe_sample_rate
-from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.frontend import KALDI, FrontEnd
 from hmmtk.features.segments import LONGEST_SECONDS, find_segments
 from hmmtk.io.audio import Recording
 from hmmtk.io.datadir import DataDir, Utterance, data_from_utterances
@@ -58,7 +58,7 @@ def diarise(
 def speech_in(data: DataDir, bic_weight: float, longest: float, threads: int = 1) -> DataDir:
     """The pieces of every utterance."""
     with ExitStack() as stack:
-        front_end = FrontEnd(sample_rate=probe_sample_rate(data, stack)[0])
+        front_end = replace(KALDI, sample_rate=probe_sample_rate(data, stack)[0])
     cut = partial(diarise, front_end=front_end, bic_weight=bic_weight, longest=longest)
     pieces = [piece for own in ordered_map(cut, data.utterances.values(), threads) for piece in own]
     if not pieces:

@@ -1,6 +1,7 @@
 """The tool cluster-speakers."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -11,7 +12,7 @@ from hmmtk.cli.common import PATH, pipes_option, threads_option, tool
 from hmmtk.cli.options.adaptation import BIC_WEIGHT_HELP
 from hmmtk.cli.options.settings import settings_options
 from hmmtk.features.extract import probe_sample_rate
-from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.frontend import KALDI
 from hmmtk.io.atomic import allow_update, write_lines
 from hmmtk.io.datadir import read_data_dir
 from hmmtk.system.adaptation import AdaptationSettings
@@ -28,7 +29,7 @@ def command(settings: AdaptationSettings, segments: bool, threads: int, data_dir
     """Guess which recordings have the same speaker, by the Bayesian information criterion, and write an utt2spk."""
     data = read_data_dir(data_dir)
     with ExitStack() as stack:
-        front_end = FrontEnd(sample_rate=probe_sample_rate(data, stack)[0])
+        front_end = replace(KALDI, sample_rate=probe_sample_rate(data, stack)[0])
     utterances = with_clustered_speakers(data, front_end, settings.bic_weight, threads, segments).utterances
     allow_update(data_dir / "utt2spk")
     write_lines(utt2spk, (f"{name} {utterance.speaker}" for name, utterance in utterances.items()))

@@ -20,6 +20,14 @@ def parse_speeds(context: click.Context, option: click.Parameter, value: str) ->
     return sorted({round(click.FloatRange(0.5, 2)(speed, option, context), 4) for speed in value.split(",")})
 
 
+def find_config(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    if path is None or path.is_file():
+        return path
+    from hmmtk.cli.new_recipe import toolkit_root
+
+    return {file.stem: file for file in toolkit_root().glob("conf/frontend/*.yaml")}.get(str(path), path)
+
+
 def front_end_of(folder: Path) -> FrontEnd:
     if (folder / "model.npz").exists() and not (folder / "frontend.yaml").exists():
         from hmmtk.models.model import load_model
@@ -39,7 +47,9 @@ def front_end_of(folder: Path) -> FrontEnd:
     "--config",
     type=PATH,
     metavar="YAML",
-    help="The front end's settings, as in conf/frontend: give one for other features than the default MFCCs.",
+    callback=find_config,
+    help="A file of front end settings, or the name of one of ours: mfcc has no pitch, and kaldi gives Kaldi's "
+    "features.  [default: mfcc_pitch, as in the recipes]",
 )
 @click.option(
     "--like",

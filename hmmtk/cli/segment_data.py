@@ -13,7 +13,7 @@ from hmmtk.data.split import select
 from hmmtk.data.validate import LONGEST_TRAINING_SECONDS
 from hmmtk.errors import InputError
 from hmmtk.features.extract import extract_features
-from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.frontend import KALDI
 from hmmtk.io.audio import audio_info
 from hmmtk.io.datadir import data_from_utterances, read_data_dir, write_data_dir
 from hmmtk.io.lexicon import read_lexicon, spell
@@ -108,7 +108,7 @@ def command(
             misfits += sum(len(misfit.words) for misfit in aligned.misfits)
         print(f"{misfits} of {sum(map(len, long.values()))} words fit badly")
     else:
-        features = extract_features(select(data, long), FrontEnd(), threads)
+        features = extract_features(select(data, long), KALDI, threads)
         for name, words in long.items():
             lengths, shift = [len(spell(word)) + 1 for word in words], features.front_end.frame_shift_seconds
             times = guess_word_times(features[name][:, 0], lengths, shift)

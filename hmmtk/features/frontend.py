@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 
 from hmmtk.errors import InputError
 from hmmtk.io.records import added
-from hmmtk.io.settings import load_settings
+from hmmtk.io.settings import read_yaml, settings_from, without_version
 
 HIGHEST_CHOSEN_RATE = 16000
 
@@ -59,7 +59,7 @@ class FrontEnd:
     cepstra: int = 13  # including the energy term
     energy: str = "c0"  # or the log energy of the raw frame, or of the pre-emphasised and windowed one
     lifter: float = 22.0
-    pitch: bool = False  # whether voicing and pitch follow the cepstra
+    pitch: bool = added(False, default=True, always_stored=True)  # whether voicing and pitch follow the cepstra
     delta_order: int = 2
     delta_window: int = 2  # frames on each side
     normalise: str = "speaker"  # whose mean is subtracted
@@ -67,12 +67,17 @@ class FrontEnd:
     streams: str = "single"  # or split: cepstra, each order of their deltas, then energy with its deltas
     external_dims: int = 0  # 0 takes them, and the frame shift, from the features
     warped: bool = False  # whether speakers have vocal tract length warps; set by giving the warps
-    speech_only: bool = added(False)  # whether means are those of detected speech, and digital silence is bridged
+    speech_only: bool = added(False, default=True)  # whether means are of speech alone, and digital silence is bridged
     snip_edges: bool = added(True)  # or frame k is centred on the k-th shift, with the audio mirrored at its ends
     kaldi_pitch: str = added("")  # which of Kaldi's pitch features follow the cepstra, such as "voicing pitch delta"
     min_f0: float = added(50.0)  # Hz, for kaldi_pitch, as is the next
     max_f0: float = added(400.0)
     normalise_pitch: bool = added(True)  # whether the columns after the cepstra are normalised like them
+
+    def __post_init__(self) -> None:
+        if self.kind == "external":  # Both need the audio.
+            object.__setattr__(self, "pitch", False)
+            object.__setattr__(self, "speech_only", False)
 
     @property
     def dims(self) -> int:
@@ -159,7 +164,7 @@ class FrontEnd:
         if self.kaldi_pitch and (self.pitch or self.min_f0 >= self.max_f0):
             return "kaldi_pitch needs pitch: false, and a min_f0 below max_f0"
         if self.coefficients > self.cepstra and self.streams == "split":
-            return "pitch has no stream of its own; set streams to single"
+            return "pitch has no stream of its own; set streams to single, or pitch to false"
         if self.frame_shift_ms > self.frame_length_ms and self.kind != "external":
             return "frame_shift_ms exceeds frame_length_ms, which would skip audio; lower it"
         if self.normalise_variance and self.normalise == "none":
@@ -170,6 +175,9 @@ class FrontEnd:
         if self.sample_rate and not low + 1 < high <= self.sample_rate / 2:
             return f"{low:g} to {high:g} Hz is no band of {self.sample_rate} Hz audio; change low_ or high_frequency"
         return None
+
+
+KALDI = FrontEnd(pitch=False, speech_only=False)
 
 
 def choose_sample_rate(rates: Sequence[int]) -> int:
@@ -183,9 +191,10 @@ def choose_sample_rate(rates: Sequence[int]) -> int:
 
 
 def load_front_end(path: Path | None) -> FrontEnd:
-    """The front end in a YAML file, or the default one."""
+    """The default front end, or the one in a YAML file, where a key that is left out has Kaldi's value."""
     if path is None:
         return FrontEnd()
-    front_end = load_settings(FrontEnd, path)
+    stated = without_version(read_yaml(path), path)
+    front_end = settings_from(FrontEnd, asdict(KALDI) | stated if isinstance(stated, dict) else stated, path)
     front_end.check(str(path))
     return front_end

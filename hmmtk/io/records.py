@@ -89,14 +89,18 @@ def require_within(indices: np.ndarray, low: int, high: int, name: str) -> None:
     require(indices.size == 0 or (indices.min() >= low and indices.max() < high), f"{name} out of range")
 
 
-def added(default: Any) -> Any:
-    """A field that a release's records lacked. At its default it is not stored, so their fingerprints still hold."""
-    return dataclasses.field(default=default, metadata={"added": True})
+def added(absent: Any, default: Any = None, always_stored: bool = False) -> Any:
+    """A field that a release's records lacked. As `absent` it is not stored, so their fingerprints still hold.
+
+    default: for new records, if it is not `absent`. always_stored: for a field that a release already stored so.
+    """
+    metadata = {"absent": absent, "optional": not always_stored}
+    return dataclasses.field(default=absent if default is None else default, metadata=metadata)
 
 
 def _is_stored(record: Any, field: dataclasses.Field[Any]) -> bool:
     value = getattr(record, field.name)
-    return not field.metadata or isinstance(value, np.ndarray) or value != field.default
+    return not field.metadata.get("optional") or isinstance(value, np.ndarray) or value != field.metadata["absent"]
 
 
 def _encode(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
@@ -149,7 +153,8 @@ def _decode(tree: Any, archive: "Archive") -> Any:
         return archive.array(tree["array"])
     require(tree["kind"] in KINDS, f"unknown part {tree['kind']!r}, perhaps from a newer hmmtk")
     kind = getattr(importlib.import_module(KINDS[tree["kind"]]), tree["kind"])
-    record = kind(**{name: _decode(value, archive) for name, value in tree["fields"].items()})
+    absent = {field.name: field.metadata["absent"] for field in dataclasses.fields(kind) if field.metadata}
+    record = kind(**absent | {name: _decode(value, archive) for name, value in tree["fields"].items()})
     for field in dataclasses.fields(record):
         require(_conforms(getattr(record, field.name), field.type), f"type of {field.name}")
     if hasattr(record, "check"):

@@ -17,7 +17,7 @@ TRAINING = "feats/train graphs.npz"
 
 # File -> the commands that make it. `TOOL:FILE` is what FILE stands for in that tool's examples alone.
 RECIPES = {
-    **{f"feats/{part}": f"compute-feats data/{part} feats/{part}" for part in ("train", "dev", "test")},
+    **{f"feats/{part}": f"compute-feats --config kaldi data/{part} feats/{part}" for part in ("train", "dev", "test")},
     "feats/mfcc/dev": "cp feats/dev feats/mfcc/dev",
     **{name: f"cp data/dev {name}" for name in ("data/stories", "data/unknown")},
     **{f"{name}.npz": f"cp exp/mono/model.npz {name}.npz" for name in ("0", "3", "5", "model", "mono")},

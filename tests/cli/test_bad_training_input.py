@@ -96,7 +96,7 @@ def test_files_of_a_newer_format(tiny_corpus, tiny_mono, tmp_path, out, run_tool
 
 def prepare(model, lexicon, data, *feature_options):
     """Returns acc-stats' inputs."""
-    run_ok("compute-feats", *feature_options, data, data / "feats")
+    run_ok("compute-feats", "--config=kaldi", *feature_options, data, data / "feats")
     if not model.exists():
         run_ok("init-model", lexicon, data / "feats", model)
     run_ok("compile-graphs", model, lexicon, data / "text", data / "graphs.npz")

@@ -8,10 +8,10 @@ from hmmtk.errors import InputError
 from hmmtk.features import online
 from hmmtk.features.cepstra import CepstraStream, cepstral_tables, mel_bank
 from hmmtk.features.extract import features_of_samples
-from hmmtk.features.frontend import FrontEnd, choose_sample_rate, load_front_end
+from hmmtk.features.frontend import KALDI, choose_sample_rate, load_front_end
 from hmmtk.features.online import OnlineFeatures
 
-DEFAULT = FrontEnd(sample_rate=16000)
+DEFAULT = replace(KALDI, sample_rate=16000)
 PLAIN = replace(DEFAULT, dither=0.0, delta_order=0, normalise="none")
 
 
@@ -210,5 +210,5 @@ def test_bad_settings_name_their_file_and_cause(tmp_path, text, cause):
         load_front_end(tmp_path / "bad.yaml")
 
 
-def test_the_shipped_mfccs_are_the_default_with_means_of_speech(root):
-    assert load_front_end(root / "conf/frontend/mfcc.yaml") == replace(load_front_end(None), speech_only=True)
+def test_the_shipped_mfccs_are_the_default_without_pitch(root):
+    assert load_front_end(root / "conf/frontend/mfcc.yaml") == replace(load_front_end(None), pitch=False)

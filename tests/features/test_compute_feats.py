@@ -19,6 +19,7 @@ from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.store import open_features
 from hmmtk.io import audio
 from hmmtk.io.datadir import data_from_audio, read_data_dir
+from hmmtk.io.records import load_record, save_record
 from hmmtk.parallel import ordered_map
 
 LENGTHS = {"a1": 8000, "a2": 3000, "a3": 50, "b1": 12000, "é1": 5000, "é2": 6000}
@@ -64,7 +65,7 @@ def contents(folder):
 def test_stored_features_equal_those_straight_from_audio(computed, data):
     stored = computed("--threads", 3)
     assert stored.front_end == FrontEnd(sample_rate=8000)
-    assert (stored["a1"].shape, stored["a3"].shape, stored["a1"].dtype) == ((98, 39), (0, 39), np.float32)
+    assert (stored["a1"].shape, stored["a3"].shape, stored["a1"].dtype) == ((98, 45), (0, 45), np.float32)
     assert_same(stored, extract_features(read_data_dir(data), FrontEnd()))
     with kaldi.SequentialFloatMatrixReader(f"scp:{stored.path}/feats.scp") as reader:
         assert {name: matrix.tobytes() for name, matrix in reader} == {name: stored[name].tobytes() for name in LENGTHS}
@@ -191,7 +192,7 @@ def test_features_that_disagree_with_their_front_end_are_refused(computed):
     folder = computed().path
     settings = folder / "frontend.yaml"
     settings.write_text(settings.read_text().replace('"cepstra": 13', '"cepstra": 12'))
-    with pytest.raises(InputError, match="a1 has 98 frames of dimension 39, not 98 of dimension 36"):
+    with pytest.raises(InputError, match="a1 has 98 frames of dimension 45, not 98 of dimension 42"):
         open_features(folder)["a1"]
 
 
@@ -228,3 +229,19 @@ def test_another_programs_piped_data_directory(shared, tmp_path, monkeypatch):
     assert features.frames("lbi-1272-135031-0000") == (174160 - 240) // 160
     for name, utterance in data.utterances.items():
         assert features.frames(name) == pytest.approx(100 * (utterance.end - utterance.start) - 2, abs=1)
+
+
+def test_the_tool_python_and_the_recipes_share_one_default(computed, root):
+    recipes = re.search(r"(?m)^front_end=(\w+)", (root / "egs/template/run.sh").read_text())[1]
+    assert computed().front_end == computed("--config", recipes, name="named").front_end == FrontEnd(sample_rate=8000)
+    assert FrontEnd().speech_only
+
+
+def test_a_key_that_a_file_leaves_out_has_kaldis_value(computed, tmp_path):
+    (tmp_path / "own.yaml").write_text("sample_rate: 8000\n")
+    own, named = computed("--config", tmp_path / "own.yaml"), computed("--config", "kaldi", name="kaldi")
+    assert own.front_end == named.front_end == FrontEnd(sample_rate=8000, pitch=False, speech_only=False)
+    for front_end in (own.front_end, FrontEnd()):
+        save_record(tmp_path / "stored.npz", front_end)
+        assert (b"speech_only" in (tmp_path / "stored.npz").read_bytes()) == front_end.speech_only
+        assert load_record(tmp_path / "stored.npz", FrontEnd) == front_end

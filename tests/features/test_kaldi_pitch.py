@@ -7,11 +7,11 @@ from hmmtk.errors import InputError
 from hmmtk.features import kaldi_pitch
 from hmmtk.features.cepstra import CepstraStream
 from hmmtk.features.extract import features_of_samples
-from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.frontend import KALDI
 from hmmtk.features.online import OnlineFeatures
 from hmmtk.kernels.kaldi_pitch import cheapest_track
 
-FRONT_END = FrontEnd(sample_rate=22050, kaldi_pitch="voicing pitch delta raw", snip_edges=False, delta_order=0)
+FRONT_END = replace(KALDI, sample_rate=22050, kaldi_pitch="voicing pitch delta raw", snip_edges=False, delta_order=0)
 TIME = np.arange(22050) / 22050
 GLIDE = (2000 * sum(np.sin(2 * np.pi * k * (100 * TIME + 50 * TIME**2)) / k for k in range(1, 9))).astype(np.float32)
 

@@ -7,7 +7,7 @@ import pytest
 
 from hmmtk.features.cepstra import CepstraStream
 from hmmtk.features.extract import features_of_samples
-from hmmtk.features.frontend import BadFrontEnd, FrontEnd
+from hmmtk.features.frontend import KALDI, BadFrontEnd, FrontEnd
 from hmmtk.features.online import OnlineFeatures
 from hmmtk.features.pitch import SCALE
 
@@ -45,7 +45,7 @@ def test_voicing_tells_a_tone_from_noise():
 def test_cepstra_and_frames_are_unchanged_however_the_audio_is_cut(length, framing):
     rng = np.random.default_rng(length)
     samples, cuts = voice(np.linspace(100, 200, length), 16000, rng), np.sort(rng.integers(0, length + 1, 30))
-    plain = FrontEnd(sample_rate=16000, frame_length_ms=framing[0], frame_shift_ms=framing[1], mel_bins=13)
+    plain = replace(KALDI, sample_rate=16000, frame_length_ms=framing[0], frame_shift_ms=framing[1], mel_bins=13)
     whole = measured(samples, replace(plain, pitch=True))
     assert np.array_equal(whole[:, :-2], measured(samples, plain))
     assert np.allclose(measured(samples, replace(plain, pitch=True), cuts), whole, atol=1e-3)

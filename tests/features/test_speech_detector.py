@@ -1,12 +1,13 @@
 """The detector's kernel against its twin in numpy."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 
 from hmmtk.features import speech as detector
-from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.frontend import KALDI
 from hmmtk.features.speech import (
     HELD_PROMINENCE_DB,
     HELD_RANGE_DB,
@@ -61,7 +62,7 @@ def twin(cepstra, front_end):
 
 @pytest.mark.parametrize("frames", [0, 1, 3, 39, 40, 61, 299, 900])
 def test_kernel_equals_its_twin(frames):
-    front_end, kinds = FrontEnd(sample_rate=16000), set()
+    front_end, kinds = replace(KALDI, sample_rate=16000), set()
     for seed in range(12):
         rng = np.random.default_rng(seed)
         cepstra = rng.normal(size=(frames, front_end.coefficients)).astype(np.float32)

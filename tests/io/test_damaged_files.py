@@ -59,7 +59,7 @@ def files(tiny_corpus, tiny_sat, tmp_path_factory):
     found = {kind: system / f"{kind}.npz" for kind in ("model", "graph", "graphs", "lattices", "stats")}
     found |= {"system": system, "lexicon": system / "lexicon.txt", "text": data / "text", "feats": folder / "feats"}
     found |= {"transforms": system / "transforms" / "1.npz", "projection": system / "lda.npz"}
-    run_ok("compute-feats", data, found["feats"])
+    run_ok("compute-feats", "--config=kaldi", data, found["feats"])
     run_ok("compile-graphs", found["model"], found["lexicon"], found["text"], found["graphs"])
     run_ok("decode", "--beam", 40, "--lattice-beam", 30, "--lattices", found["lattices"], system, found["feats"])
     accumulate(tiny_corpus, system, *EXTRAS.split())

@@ -18,7 +18,7 @@ def test_words_are_learnt_without_spellings_and_one_more_is_added(tmp_path):
 
     train = record("train", [[word] for word in known * 3] + [rng.permutation(known).tolist() for _ in range(8)])
     model, lexicon = system / "model.npz", system / "lexicon.txt"
-    run_ok("compute-feats", train, feats)
+    run_ok("compute-feats", "--config=kaldi", train, feats)
     run_ok("vq-train", "--sizes", 24, feats, tmp_path / "vq.npz")
     run_ok("init-fenones", tmp_path / "vq.npz", feats, model)
     run_ok("learn-baseforms", model, feats, train / "text", lexicon)

@@ -34,7 +34,7 @@ def test_adapted_system_fits_unheard_speech_of_the_new_kind_better(request, run_
         (tmp_path / f"{'new' if index else 'held'}/{index}.txt").write_text(" ".join(words))
     run_ok("adapt-model", "--speaker-pattern", "w", system, tmp_path / "new", tmp_path / "exp")
     run_ok("import-data", tmp_path / "held", tmp_path / "data")
-    run_ok("compute-feats", tmp_path / "data", tmp_path / "feats")
+    run_ok("compute-feats", "--config=kaldi", tmp_path / "data", tmp_path / "feats")
 
     def likelihood(folder):
         features = open_features(tmp_path / "feats")

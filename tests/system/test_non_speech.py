@@ -1,5 +1,7 @@
 """What is not speech changes nothing: padding, gain and sample rate, long recordings, and the flat start."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soundfile
@@ -9,7 +11,7 @@ from helpers import LEXICON, RATE, Corpus, run_ok, speak, train_mono, write_data
 import hmmtk
 from hmmtk.features.cepstra import CepstraStream
 from hmmtk.features.extract import features_of_samples
-from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.frontend import KALDI
 from hmmtk.features.online import OnlineFeatures
 from hmmtk.features.speech import activity, activity_of_cepstra, runs
 from hmmtk.io.datadir import read_data_dir
@@ -76,7 +78,7 @@ def assert_heard(words, spans, offset=0.0, tolerance=0.04):
 @pytest.mark.parametrize("kind", BACKGROUNDS)
 def test_background_alone_has_no_speech_and_no_words(system, kind):
     samples = BACKGROUNDS[kind](6)
-    front_end = FrontEnd(sample_rate=RATE)
+    front_end = replace(KALDI, sample_rate=RATE)
     assert activity_of_cepstra(
         CepstraStream(front_end, RATE).accept(np.float32(32768 * samples)), front_end
     ).pauses.all()
@@ -85,7 +87,7 @@ def test_background_alone_has_no_speech_and_no_words(system, kind):
 
 def test_a_held_vowel_is_not_a_pause():
     vowel = 0.1 * sum(np.sin(2 * np.pi * 120 * k * np.arange(2 * RATE) / RATE) / k for k in range(1, 12))
-    samples, front_end = np.pad(vowel, RATE) + room(4), FrontEnd(sample_rate=RATE)
+    samples, front_end = np.pad(vowel, RATE) + room(4), replace(KALDI, sample_rate=RATE)
     found = activity_of_cepstra(CepstraStream(front_end, RATE).accept(np.float32(32768 * samples)), front_end)
     assert np.abs(runs(found.speech) - [[100, 300]]).max() <= 6
 
@@ -116,7 +118,7 @@ def test_a_stream_hears_the_same_words_after_any_pause(system, sentence, kind):
 
 
 def test_a_streams_features_do_not_depend_on_its_chunks(sentence):
-    samples, front_end = np.float32(32768 * np.pad(sentence[0], RATE)), FrontEnd(speech_only=True)
+    samples, front_end = np.float32(32768 * np.pad(sentence[0], RATE)), replace(KALDI, speech_only=True)
 
     def features(size):
         stream = OnlineFeatures(front_end, RATE)
@@ -140,7 +142,7 @@ def test_the_flat_start_gives_a_click_before_the_speech_to_silence(tiny_corpus, 
         lead = rng.standard_normal(RATE) * np.repeat([1e-4, 8e-4, 1e-4], [RATE // 5, RATE // 10, 7 * RATE // 10])
         samples = np.concatenate([lead, soundfile.read(tiny_corpus.audio(name))[0]])
         rows[name] = write_wav(tmp_path / f"{name}.wav", samples), name.split("-")[0], words
-    run_ok("compute-feats", write_data_dir(tmp_path / "data", rows), tmp_path / "feats")
+    run_ok("compute-feats", "--config=kaldi", write_data_dir(tmp_path / "data", rows), tmp_path / "feats")
     run_ok("init-model", tiny_corpus.lexicon, tmp_path / "feats", tmp_path / "model.npz")
     model, features = hmmtk.load_model(tmp_path / "model.npz"), hmmtk.open_features(tmp_path / "feats")
     for name in features.names[::8]:

@@ -46,7 +46,7 @@ def test_vtln_recovers_known_warps(warped, voices, tmp_path):
 
 def test_audio_gets_the_same_warps_by_itself_as_through_the_tools(warped, voices, tmp_path):
     run_ok("vtln-warps", warped / "model.npz", voices, tmp_path / "spk2warp")
-    run_ok("compute-feats", "--warps", tmp_path / "spk2warp", voices, tmp_path / "feats")
+    run_ok("compute-feats", "--config=kaldi", "--warps", tmp_path / "spk2warp", voices, tmp_path / "feats")
     model, stored = load_model(warped / "model.npz"), open_features(tmp_path / "feats")
     np.testing.assert_array_equal(
         features_from_audio(model, read_data_dir(voices), AdaptationSettings())["low"], stored["low"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import assert_refused, compile_graphs, run_ok
 
-from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.frontend import KALDI
 from hmmtk.io.settings import save_settings
 from hmmtk.models.model import load_model, save_model
 from hmmtk.train.discriminative.discrete_mmi import anchored_probabilities
@@ -20,7 +20,7 @@ def coarse(tiny_corpus, tmp_path_factory):
     """A discrete system whose three codebooks are so small that it gets training strings wrong, and its features."""
     folder = tmp_path_factory.mktemp("coarse")
     feats, system = folder / "feats", folder / "system"
-    save_settings(folder / "split.yaml", FrontEnd(streams="split", delta_order=1, cepstra=4))
+    save_settings(folder / "split.yaml", replace(KALDI, streams="split", delta_order=1, cepstra=4))
     run_ok("compute-feats", "--config", folder / "split.yaml", tiny_corpus.data(), feats)
     run_ok("vq-train", "--sizes", "3,3,2", feats, folder / "books.npz")
     model = system / "model.npz"

@@ -9,7 +9,7 @@ import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
-from hmmtk.features.frontend import KALDI_PITCH_FEATURES, FrontEnd
+from hmmtk.features.frontend import KALDI, KALDI_PITCH_FEATURES, FrontEnd
 from hmmtk.features.linear import MAX_SPLICE, Projection
 from hmmtk.features.normalise import delta_filters
 from hmmtk.io.text import excerpt
@@ -111,7 +111,7 @@ def mfcc_front_end(options: Mapping[str, Any], where: object) -> FrontEnd:
     use_energy, raw_energy, floor = (settings.pop(name) for name in ("use_energy", "raw_energy", "energy_floor"))
     if use_energy and floor > 1:  # Only digital silence falls below 1.
         raise InputError(f"{where}: --energy-floor above 1 is not supported; use --external for such features")
-    front_end = FrontEnd(energy=("raw" if raw_energy else "windowed") if use_energy else "c0", **settings)
+    front_end = replace(KALDI, energy=("raw" if raw_energy else "windowed") if use_energy else "c0", **settings)
     front_end.check(str(where))
     return front_end
 

@@ -20,7 +20,7 @@ from kaldi_files import (
 )
 
 from hmmtk.features.extract import features_of_samples
-from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.frontend import FrontEnd, load_front_end
 from hmmtk.io.archive import ArchiveReader
 from hmmtk.io.audio import read_audio
 from hmmtk.io.lexicon import read_lexicon
@@ -77,14 +77,21 @@ def test_silence_keeps_the_pdfs_that_it_shares(tmp_path, lexicon):
     assert import_model(recipe(tmp_path, shared.files()), lexicon)[0].unit_of_distribution.tolist() == [0, 0, 2]
 
 
-def test_a_kaldi_recipes_settings_are_found(tmp_path, lexicon):
+def test_a_kaldi_recipes_settings_are_found(tmp_path, lexicon, root):
     mfcc = "--sample-frequency=8000\n--raw_energy=false\n--num-ceps=10 --snip-edges=false\n--allow-downsample\n"
     matrix = np.random.default_rng(0).normal(size=(39, 13 * 4 + 1))
     options = {"cmvn_opts": "--norm-vars=true\n", "splice_opts": "--left-context=2 --right-context=1\n"}
     folder = recipe(tmp_path, KALDI.files() | options | {"final.mat": encoded([matrix], True)}, mfcc)
     write_folder(tmp_path, {"conf/pitch.conf": "--sample-frequency=8000\n", "silprob.txt": "<s> 0.9\noverall 0.15\n"})
     model, _ = import_model(folder, lexicon)
-    expected = FrontEnd(sample_rate=8000, energy="windowed", cepstra=10, snip_edges=False, normalise_variance=True)
+    expected = replace(
+        load_front_end(root / "conf/frontend/kaldi.yaml"),
+        sample_rate=8000,
+        energy="windowed",
+        cepstra=10,
+        snip_edges=False,
+        normalise_variance=True,
+    )
     assert model.front_end == replace(expected, delta_order=0, kaldi_pitch="voicing pitch delta")
     assert model.silence_probability == 0.15
     frames = np.random.default_rng(1).normal(size=(6, 13)).astype(np.float32)
@@ -98,7 +105,9 @@ def test_features_that_we_cannot_compute_are_refused_or_taken_from_kaldi(tmp_pat
     run_ok("import-model", "--external", folder, lexicon, tmp_path / "x")
     model = load_model(tmp_path / "x" / "model.npz")
     assert model.front_end == FrontEnd("external", external_dims=13, normalise="cmvn")
-    vectors = features_of_samples(np.random.default_rng(0).normal(0, 100, 4000), 16000, FrontEnd())
+    vectors = features_of_samples(
+        np.random.default_rng(0).normal(0, 100, 4000), 16000, FrontEnd(pitch=False, speech_only=False)
+    )
     np.testing.assert_allclose(model.project(vectors[:, :13]), vectors, atol=1e-4)
 
 
@@ -112,7 +121,9 @@ def test_mfa_archives_of_each_age_give_one_model(tmp_path, lexicon):
     ]
     models = [import_model(write_archive(tmp_path / "m.zip", form), lexicon)[0] for form in forms]
     assert len(set(map(fingerprint, models))) == 1
-    assert models[0].front_end == FrontEnd(sample_rate=16000, high_frequency=7800, dither=0, snip_edges=False)
+    assert models[0].front_end == FrontEnd(
+        pitch=False, speech_only=False, sample_rate=16000, high_frequency=7800, dither=0, snip_edges=False
+    )
     assert models[0].silence_probability == 0.2
 
 
