@@ -11,12 +11,12 @@ from pathlib import Path
 from hmmtk.data.sources.channels import speakers_channels
 from hmmtk.data.sources.finding import AUDIO_SUFFIXES, walk
 from hmmtk.data.sources.gathering import TRANSCRIPT_SUFFIXES, Clip, Gatherer, ImportSettings, has_transcribed_recording
-from hmmtk.data.sources.remarks import Remarks
 from hmmtk.data.sources.tables import TABLE_SUFFIXES
 from hmmtk.errors import InputError
 from hmmtk.io.audio import MAX_OVERSHOOT_SECONDS, Recording
 from hmmtk.io.datadir import DataDir, Utterance, data_from_utterances, file_entry, safe_id, unique_ids
 from hmmtk.io.lhotse import find_manifest, read_manifest
+from hmmtk.io.remarks import Remarks
 from hmmtk.io.text import composed, excerpt, file_name_as_text
 
 _SPREADSHEETS = (".xlsx", ".xls", ".ods", ".numbers")
@@ -162,7 +162,7 @@ def import_data(source: Path, settings: ImportSettings) -> DataDir:
 def import_pair(audio: Path, transcript: Path, settings: ImportSettings) -> DataDir:
     """Import one recording with a transcript of any name."""
     _require(audio, "name a recording")
-    gatherer = Gatherer(settings)
+    gatherer = Gatherer(settings, follows_links=False)
     if transcript.suffix.lower() == ".mlf":
         gatherer.add_master_labels(transcript, [audio])
     elif not gatherer.add_transcript(transcript, audio):

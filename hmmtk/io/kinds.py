@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from hmmtk.io.text import decoded
+
 HEAD_BYTES = 2**16
 TEXT, LEXICON, TRANSCRIPTS = "text", "a lexicon", "transcripts"
 
@@ -28,7 +30,8 @@ def _head(path: Path, size: int = HEAD_BYTES) -> bytes:
 
 
 def _as_text(head: bytes) -> str:
-    return head.decode("utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+    """Or a null character, if it is not text. Only its ASCII matters here, and its last letter may be cut short."""
+    return (decoded(head, "latin_1") or "\0")[0].lstrip("\ufeff")
 
 
 def record_kind(path: Path) -> str | None:
@@ -62,7 +65,7 @@ def kind_of(path: Path) -> str | None:
             return _RECORDS.get(kind, f"hmmtk's {kind}")
         return None if path.suffix == ".npz" or b".npy" in head[:300] else "a zip archive or an office document"
     text = _as_text(head)
-    if "\0" in text or "\ufffd" in text or head.startswith(b"%PDF"):
+    if "\0" in text or not head.isascii() or head.startswith(b"%PDF"):
         for kind, signature in _SIGNATURES.items():
             if re.match(signature, head, re.DOTALL):
                 return kind

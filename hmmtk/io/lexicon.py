@@ -1,10 +1,12 @@
 """Pronunciation lexicons: `word [probability] phone phone ...`, one pronunciation a line."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from hmmtk import log
 from hmmtk.io.atomic import write_lines
@@ -19,7 +21,7 @@ from hmmtk.io.orthography import (
     lower_case,
     plain_apostrophes,
     unaccented,
-    without_vowel_points,
+    unpointed,
 )
 from hmmtk.io.text import visible
 
@@ -77,24 +79,37 @@ class Lexicon:
         found: dict[str, list[str]] = {}
         for word in self.entries:
             if not word.isascii():
-                found.setdefault(unaccented(word).lower(), []).append(word)
+                found.setdefault(unaccented(unpointed(word)), []).append(word)
         return found
 
     def match(self, token: str) -> str | None:
-        """The word that is spelt so, ignoring case and the choice among characters that look alike."""
+        """The word that is spelt so, ignoring case, vowel points and the choice among characters that look alike."""
         if token in self.entries:
             return token
         for dotless in (self.dotless_i, not self.dotless_i):
             if (word := self._by_folded[dotless].get(folded(token, dotless))) is not None:
                 return word
-        return None
+        return None if token.isascii() else self._with_other_points(token)
+
+    def _with_other_points(self, token: str) -> str | None:
+        """Of the words that differ only in marks that writers may leave off, the one with the token's or fewest."""
+        marks = Counter(normalize("NFD", token))
+
+        def unlikeness(word: str) -> tuple[int, int]:
+            own = Counter(normalize("NFD", word))
+            return (own - marks).total(), (marks - own).total()
+
+        bare = unpointed(token)
+        alike = [word for word in self._by_unaccented.get(unaccented(bare), ()) if unpointed(word) == bare]
+        return min(alike, key=unlikeness, default=self._by_folded[False].get(bare))
 
     def _with_accents(self, token: str) -> str | None:
         """The only word that differs by accents on the token's capitals, which Greek and French leave off."""
         fitting = [
             word
-            for word in self._by_unaccented.get(unaccented(token).lower(), ())
-            if all(
+            for word in self._by_unaccented.get(unaccented(unpointed(token)), ())
+            if len(word) == len(token)
+            and all(
                 written.lower() == listed.lower() or (written.isupper() and written == unaccented(written))
                 for written, listed in zip(token, word, strict=False)
             )
@@ -109,7 +124,7 @@ class Lexicon:
         for trimmed in trimmings:
             if (word := self.match(trimmed)) is not None:
                 return word
-        return self.match(without_vowel_points(trimmings[-1])) or self._with_accents(trimmings[-1])
+        return self._with_accents(trimmings[-1])
 
 
 def read_lexicon(path: Path, warn: Callable[[str], None] = log.warn) -> Lexicon:
@@ -137,7 +152,7 @@ def write_lexicon(path: Path, lexicon: Lexicon) -> None:
     """
 
     def figures(word: str, way: Pronunciation) -> list[str]:
-        pause = [f"{lexicon.pauses[word]:.4f}", "1.0", "1.0"] if word in lexicon.pauses else []
+        pause = [f"{max(lexicon.pauses[word], 1e-4):.4f}", "1.0", "1.0"] if word in lexicon.pauses else []
         return [repr(float(way.probability)), *pause]
 
     rows = [(word, way) for word in sorted(lexicon.entries) for way in lexicon.entries[word]]

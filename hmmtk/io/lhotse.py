@@ -83,14 +83,14 @@ def _partner(path: Path, own: str, other: str) -> Path | None:
     return named if named != path and named.is_file() else beside[0] if len(beside) == 1 else None
 
 
-def _audio(recording: _Entry, channels: Sequence[Any], folder: Path) -> tuple[str, str, int | None]:
-    """Our recording's name, its wav.scp entry and its channel. Each of Lhotse's sources is one of our recordings."""
-    name, sources = safe_id(recording.get("id", str)), recording.children("sources")
+def _audio(recording: _Entry, channels: Sequence[Any], folder: Path) -> Iterator[tuple[str, str, int | None]]:
+    """For each source with any of the channels: an ending for its ids, its wav.scp entry and its own channel."""
+    sources = recording.children("sources")
     if changes := {each.get("name", str) for each in recording.children("transforms")} - {"Resample"}:
         raise recording.refuse(f"audio with the transform {excerpt(min(changes))}")
     for index, source in enumerate(sources):
         own, kind = source.get("channels", list), source.get("type", str)
-        if channels and channels[0] not in own:
+        if not (used := [at for at, channel in enumerate(own) if channel in channels or not channels]):
             continue
         if kind not in ("file", "command"):
             raise recording.refuse(f"audio of the type {excerpt(kind)}")
@@ -100,25 +100,26 @@ def _audio(recording: _Entry, channels: Sequence[Any], folder: Path) -> tuple[st
             entry = f"{place} |"
         else:  # A file's name must never be taken for a command.
             entry = file_entry(Path(place if is_pipe(place) else locate_audio(place, folder)))
-        channel = own.index(channels[0]) if len(own) > 1 and len(channels) == 1 else None
-        return f"{name}-{index}" if len(sources) > 1 else name, entry, channel
-    raise InputError(
-        f"{recording.where}: it has no source for the channel in use; write the manifest again with Lhotse"
-    )
+        yield f"-{index}" * (len(sources) > 1), entry, used[0] if len(used) == 1 < len(own) else None
 
 
-def _utterance(supervision: _Entry, recording: _Entry, offset: float, folder: Path) -> Utterance:
+def _utterances(supervision: _Entry, recording: _Entry, offset: float, folder: Path) -> Iterator[Utterance]:
+    """One for each file that holds a channel of the supervision."""
     channel = supervision.get("channel", int, list, default=[])
-    name, entry, side = _audio(recording, channel if isinstance(channel, list) else [channel], folder)
+    if not (sources := list(_audio(recording, channel if isinstance(channel, list) else [channel], folder))):
+        raise InputError(f"{recording.where}: no source has the channel in use; write the manifest again with Lhotse")
     start = round(float(offset + supervision.get("start", int, float, default=0)), 6)
     end = round(start + supervision.get("duration", int, float), 6)
     if not 0 <= start < end:
         raise InputError(f"{supervision.where}: it runs from {start:g} s to {end:g} s; correct its times")
     is_whole = not start and math.isclose(end, recording.get("duration", int, float), abs_tol=1e-3)
-    text, speaker = supervision.get("text", str, default=None), supervision.get("speaker", str, int, default=name)
+    text, speaker = supervision.get("text", str, default=None), supervision.get("speaker", str, int, default="")
     words = None if text is None else split_words(composed(" ".join(text.splitlines())))
     span = start, None if is_whole else end
-    return Utterance(safe_id(supervision.get("id", str)), name, entry, safe_id(str(speaker)), *span, words, side)
+    for ending, entry, side in sources:
+        name, file = safe_id(supervision.get("id", str)), safe_id(recording.get("id", str)) + ending
+        who = file if speaker == "" else safe_id(str(speaker))
+        yield Utterance(name + ending * (len(sources) > 1), file, entry, who, *span, words, side)
 
 
 def _supervised(path: Path) -> Iterator[tuple[_Entry, _Entry, float]]:
@@ -152,12 +153,12 @@ def read_manifest(path: Path) -> DataDir:
     """An utterance for each supervision. One that several cuts overlap is taken once."""
     utterances, genders = dict[str, Utterance](), {}
     for supervision, recording, offset in _supervised(path):
-        row = _utterance(supervision, recording, offset, path.parent)
-        known = utterances.setdefault(row.name, row)
-        if (known.audio, known.words) != (row.audio, row.words) or abs(known.start - row.start) > 1e-3:
-            raise InputError(f"{supervision.where}: the id {excerpt(row.name)} is used twice; rename one")
-        if gender := GENDERS.get(supervision.get("gender", str, default="").lower()):
-            genders[row.speaker] = gender
+        for row in _utterances(supervision, recording, offset, path.parent):
+            known = utterances.setdefault(row.name, row)
+            if (known.audio, known.words) != (row.audio, row.words) or abs(known.start - row.start) > 1e-3:
+                raise InputError(f"{supervision.where}: the id {excerpt(row.name)} is used twice; rename one")
+            if gender := GENDERS.get(supervision.get("gender", str, default="").lower()):
+                genders[row.speaker] = gender
     if not utterances:
         raise InputError(f"{path}: the manifest is empty; name one with supervisions or cuts")
     return data_from_utterances(path, utterances.values(), genders)

@@ -11,8 +11,9 @@ TIE_BARS = "\u0361\u035c"
 
 # What keyboards, word processors and older standards put for one another.
 _LOOK_ALIKES = str.maketrans(
-    dict.fromkeys("’‘ʼʻ´`′＇ꞌ", "'")
-    | dict.fromkeys("‐‑", "-")
+    dict.fromkeys("’‘ʼʻ´`′＇ꞌ׳", "'")
+    | dict.fromkeys("‐‑־", "-")
+    | {"״": '"'}
     | dict.fromkeys("\u200c\u200d\u0640", "")  # The non-joiner, the joiner and the Arabic tatweel.
     | dict(zip("șțȘȚ\u064a\u0643", "şţŞŢ\u06cc\u06a9", strict=True))
 )
@@ -21,7 +22,12 @@ _LEAST_DOTLESS_SHARE = 0.1  # Of the words with an i of any kind. A few Turkish 
 # Length, tone and secondary articulation: the modifier letters, but for those that stand for a glottal stop.
 _MODIFIER = re.compile("[²³¹\u02b0-\u02b8\u02c0-\u02ff\u1d2c-\u1d6a\u1d9b-\u1dbf\u2070-\u209c\ua700-\ua71f\ua789]")
 _PRENASALS = "ᵐⁿᵑᶮᶬᶯᶰ"
-_VOWEL_POINTS = re.compile("[\u0591-\u05bd\u05bf\u05c1\u05c2\u05c7\u064b-\u0652\u0670]")
+_OPTIONAL_MARKS = re.compile(
+    "[\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7"  # Hebrew's points and cantillation.
+    "\u0610-\u061a\u064b-\u065f\u0670\u06d6-\u06ed\u0730-\u074a"  # Arabic's and Syriac's vowels, and hamza.
+    "\u0951\u0952ˈˌ]"  # Stress, in Vedic and IPA.
+    "|(?<=[\u0400-\u04ff])[\u0300\u0301]|(?<=[еЕ])\u0308"  # Stress in Cyrillic, and the dots of ё.
+)
 
 
 def is_tag(token: str) -> bool:
@@ -70,9 +76,10 @@ def unaccented(word: str) -> str:
     return "".join(letter for letter in unicodedata.normalize("NFD", word) if not is_combining(letter))
 
 
-def without_vowel_points(word: str) -> str:
-    """Arabic or Hebrew as it is usually written."""
-    return _VOWEL_POINTS.sub("", word)
+def unpointed(word: str) -> str:
+    """Folded, and without the marks that everyday writing leaves off."""
+    bare = _OPTIONAL_MARKS.sub("", unicodedata.normalize("NFD", word).replace("\u0671", "\u0627"))
+    return folded(bare)
 
 
 def letters_of(word: str) -> tuple[str, ...]:

@@ -1,27 +1,24 @@
 """The one place that decodes users' text files."""
 
-import codecs
+import math
 import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from io import BufferedIOBase
+from contextlib import suppress
+from io import BufferedIOBase, BytesIO
 from pathlib import Path
 
 from hmmtk import log
 from hmmtk.errors import InputError
+from hmmtk.io.delimited import cells_of
 
 ENCODING_VARIABLE = "HMMTK_ENCODING"
 MAX_TEXT_BYTES = 1 << 30
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+# What Windows, older Macs and Unix save text in. With rarer ones among them, short files are more often misread.
+_CODE_PAGES = [f"cp{it}" for it in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030", "koi8_r", "mac_roman"]
+_guessed: set[tuple[str, str]] = set()  # The folders and encodings that the user has been told of.
 
 # Scripts written without spaces between words: Thai, Lao, Tibetan, Myanmar, Khmer, kana, Han and Yi.
 UNSPACED = (
@@ -85,70 +82,59 @@ def _read_bytes(path: Path) -> bytes:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and its permissions") from None
     if data.startswith(b"\x1f\x8b"):
-        data = _decompress(path, data)
+        import gzip
+        import zlib
+
+        try:
+            data = _read_to_limit(gzip.GzipFile(fileobj=BytesIO(data)))
+        except (OSError, EOFError, zlib.error):
+            raise InputError(f"{path}: the gzip data is damaged or cut short; copy the file again") from None
     if too_large or len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path}: more than {MAX_TEXT_BYTES >> 20} MiB of text, which is the limit; split or prune it")
     return data
 
 
-def _decompress(path: Path, data: bytes) -> bytes:
-    import gzip
-    import io
-    import zlib
+def decoded(data: bytes, stated: str | None = None) -> tuple[str, str] | None:
+    """The text and its encoding, or None if it is not text. stated: the encoding, should it not be Unicode."""
+    wide = b"\0" in data
+    if not wide and not (stated and b"\x1b" in data):  # ISO 2022, which switches by escapes, would pass for UTF-8.
+        with suppress(UnicodeError):
+            return data.decode(), "utf_8"
+    from charset_normalizer import from_bytes
 
-    try:
-        return _read_to_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{path}: the gzip data is damaged or cut short; copy the file again") from None
-
-
-def _evident_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark states, or that the zero bytes of unmarked UTF-16 betray."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > 8 * min(even, odd) + max(2, min(len(data), 4096) // 32):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+    others = ["utf_32", "utf_16_le", "utf_16_be"] if wide else [stated] if stated else _CODE_PAGES
+    # IPA looks like noise to it, so no reading is ruled out as too odd. Of equal ones, the commonest is taken.
+    matches = from_bytes(data, cp_isolation=["utf_16", *others], threshold=math.inf, preemptive_behaviour=False)
+    best = min(sorted(matches, key=lambda match: "cp1252" not in match.could_be_from_charset), default=None)
+    if best is None or "\0" in str(best) or (wide and not best.bom and not re.search("[ \t\n]", str(best))):
+        return None
+    return str(best), "cp1252" if "cp1252" in best.could_be_from_charset else best.encoding
 
 
-def _decode_legacy(path: Path, data: bytes, line: int, stated: str | None) -> str:
-    if not stated:
-        raise InputError(
-            f"{path}, line {line}: the text is not UTF-8; save it as UTF-8, or state its encoding, "
-            f"such as {ENCODING_VARIABLE}=cp1252 for Western European Windows"
-        )
-    try:
-        return data.decode(stated)
-    except LookupError:
-        raise InputError(f"{path}: no encoding is named {excerpt(stated)}; use a name like cp1252 or gbk") from None
-    except UnicodeError:
-        raise InputError(f"{path}: the text is neither UTF-8 nor {stated}; state its true encoding") from None
-
-
-def read_text(path: Path, declared: Callable[[bytes], str | None] | None = None) -> str:
-    """A file's text with line feeds for line ends and no byte-order marks. Nothing else is altered.
-
-    UTF-8, -16 and -32 and gzip are recognised. Other encodings cannot be told apart, so HMMTK_ENCODING must name them,
-    unless `declared` finds a name in the file's own bytes.
-    """
-    data = _read_bytes(path)
-    encoding, named = _evident_encoding(data), declared and declared(data)
-    try:
-        # The ISO 2022 encodings, which switch by escapes, would also pass for UTF-8.
-        text = _decode_legacy(path, data, 1, named) if named and b"\x1b" in data else data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        if encoding:
-            raise InputError(f"{path}, line {line}: damaged {encoding.upper()} text; save it again as UTF-8") from None
-        stated = named or os.environ.get(ENCODING_VARIABLE)
-        text = "\0" if b"\0" in data else _decode_legacy(path, data, line, stated)
-    if "\0" in text:
-        raise InputError(f"{path}: this is not plain text; check the path, or save the file as UTF-8 text")
+def as_text(data: bytes, place: Path | str, stated: str | None = None) -> str:
+    """A file's text with line feeds for line ends and no byte-order marks. Nothing else is altered."""
+    stated = stated or os.environ.get(ENCODING_VARIABLE)
+    if not (found := decoded(data, stated)):
+        kind = f"text in Unicode or {stated}" if stated else "plain text"
+        raise InputError(f"{place}: this is not {kind}; check the path, or save the file as UTF-8 text")
+    text, encoding = found
+    if not encoding.startswith("utf"):
+        lenient = data.decode(errors="replace")
+        if len(re.findall("[^\0-\x7f]", lenient)) > 3 * lenient.count("\ufffd") > 0 and not stated:
+            line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+            raise InputError(f"{place}, line {line}: this line is not UTF-8, as the rest is; type it again")
+        if not stated and (key := (os.path.dirname(place), encoding)) not in _guessed:
+            _guessed.add(key)
+            log.warn(f"{place}: not Unicode, so read as {encoding}; --encoding or {ENCODING_VARIABLE} names another")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").removesuffix("\x1a")  # Joined files have inner marks; DOS ends with Ctrl-Z.
+
+
+def read_text(path: Path, declared: Callable[[bytes], str | None] | None = None) -> str:
+    """A file's text, gzipped or not. declared: finds the encoding that a format names in the file's own bytes."""
+    data = _read_bytes(path)
+    return as_text(data, path, declared(data) if declared else None)
 
 
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -158,16 +144,11 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-def _unquoted(line: str) -> str:
-    """A tab-separated line less the quotation marks that a spreadsheet puts round whole cells."""
-    return re.sub(r'(?:^|(?<=\t))"((?:[^"]|"")*)"(?=\t|$)', lambda cell: cell[1].replace('""', '"'), line).strip()
-
-
 def read_rows(path: Path) -> Iterator[tuple[int, str, str]]:
     """For each line: its number, its first field (visible) and the rest (as written)."""
     for number, line in read_lines(path):
         if "\t" in line and '"' in line and not line.endswith("|"):
-            line = _unquoted(line) or line
+            line = "\t".join(cells_of(line, "\t")).strip() or line
         name, *rest = line.split(None, 1)
         while rest and not visible(name):
             name, *rest = rest[0].split(None, 1)
@@ -181,9 +162,7 @@ def read_id_rows(path: Path, two_columns: bool = False) -> list[tuple[int, str, 
     """
     rows = [row for row in read_rows(path) if row[1] != "#"]
     if len(rows) > 1 and all(re.search("[,;|](?!_)", name) for _, name, _ in rows):
-        log.warn(
-            f"{path}: every id has a separator in it, as {excerpt(rows[0][1])} does; part fields by spaces or tabs"
-        )
+        log.warn(f"{path}: every id has a separator in it, as {excerpt(rows[0][1])} does; separate fields with spaces")
     elif two_columns and len(rows) > 1 and len({rest.count("\t") for *_, rest in rows}) == 1 and "\t" in rows[0][2]:
         log.warn(f"{path}: all the columns after the id are read as one, as in {excerpt(rows[0][2])}; remove any extra")
     return rows

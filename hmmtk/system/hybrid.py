@@ -14,6 +14,7 @@ from hmmtk.features.frontend import FrontEnd
 from hmmtk.io.datadir import DataDir
 from hmmtk.io.kaldi.tokens import TokenReader
 from hmmtk.io.matrices import NUMPY_ERRORS, MatrixReader
+from hmmtk.io.text import as_text
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 
@@ -53,7 +54,7 @@ def read_log_priors(path: Path, classes: int) -> Floats:
         elif (reader := TokenReader(content := path.read_bytes(), str(path))).binary:
             counts = reader.vector()
         else:
-            counts = np.array(content.decode("utf-8-sig").strip().strip("[]").replace(",", " ").split(), np.float64)
+            counts = np.array(as_text(content, path).strip().strip("[]").replace(",", " ").split(), np.float64)
     except FileNotFoundError:
         raise
     except NUMPY_ERRORS:

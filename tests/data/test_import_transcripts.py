@@ -1,5 +1,7 @@
 """Transcripts as other programs and real projects write them."""
 
+import json
+
 import numpy as np
 import pytest
 import soundfile
@@ -40,6 +42,11 @@ def srt(first, second):
     return f"1\n00:00:00,500 --> 00:00:02,250\n{first}\n\n2\n00:00:03,000 --> 00:00:05,000\n{second}\n"
 
 
+def ass(*cues):
+    events = "".join(f"Dialogue: 0,0:00:{a:05.2f},0:00:{z:05.2f},Default,,0,0,0,,{text}\n" for a, z, text in cues)
+    return f"[Script Info]\nScriptType: v4.00+\n\n[V4+ Styles]\n\n[Events]\n{events}"
+
+
 NAMED_FILES = {
     "FAVE.txt": "AB\tAna B\t0.5\t2.25\tgood morning\nB\tBen\t3\t5\tné 42\n",
     "headed FAVE.txt": 'Code\tName\tOn\tOff\tSaid\n1\tAna B\t0,5\t2,25\tgood morning\n2\tBen\t3\t5\t"né 42"\t\n',
@@ -50,6 +57,8 @@ NAMED_FILES = {
     "colons.txt": "0.5\t2.25\tAna B: good morning\n3\t5\tBen: né 42\n",
     "colons.srt": srt("Ana B: <i>good</i>\nmorning", "{\\an8}Ben: né 42"),
     "brackets.srt": srt("[Ana B]: good morning", "- [Ben]: né 42"),
+    "bare brackets.srt": srt("[Ana B] good morning", "[Ben] né 42"),
+    "styled.ass": ass((0.5, 2.25, "Ana B: {\\k50}good\\N{\\k90}morning"), (3, 5, "Ben: né\\h42")),
     "voices.vtt": "WEBVTT - a talk\n\nSTYLE\n::cue { color: red }\n\nintro\n00:00.500 --> 00:02.250 align:start\n"
     "<v.loud Ana B>good <00:01.000><c>morning</c></v>\n\nNOTE not said\nnor this\n\n00:03.000 --> 00:05.000\n"
     "<v Ben>n&eacute;&nbsp;42\n",
@@ -97,6 +106,84 @@ def test_every_format_gives_the_same_turns(imported, kind):
 )
 def test_numbers_are_times_only_where_they_must_be(imported, content, words):
     assert imported("talk.txt", content) == [("", 0, None, words or " ".join(content.split()))]
+
+
+def cues(*texts, web=False):
+    times = "00:00:{:06.3f} --> 00:00:{:06.3f}"
+    blocks = [f"{n + 1}\n{times.format(n / 2, n / 2 + 0.5)}\n{text}\n\n" for n, text in enumerate(texts)]
+    return "WEBVTT\n\n" + "".join(blocks) if web else "".join(blocks).replace(".", ",")
+
+
+@pytest.mark.parametrize("web", [False, True])
+@pytest.mark.parametrize(
+    ("texts", "words"),
+    [
+        (["<u>a</u> b c", "a b c", "a <u>b</u> c", "a b <u>c</u>", "<u>d</u> e", "d <u>e</u>"], "a b c d e"),
+        (["<b>a</b> b", "a <b>b</b>", "<b>a</b> b", "a <b>b</b>"], "a b a b"),
+        (['<font color="red">a</font> b', '<font color="red">a b</font>', "c"], "a b c"),
+        (["a b", "a b\nc d", "c d\nc d", "c d\ne"], "a b c d c d e"),
+        (["a", "a\nb", "a\nb\nc", "b\nc\nd"], "a b c d"),
+        (["a", "a b", "a b c", "d", "d e"], "a b c d e"),
+        (["ba", "ba", "ba", "di", "di", "di"], "ba ba ba di di di"),
+        (["no", "no way", "is it", "<i>it is</i>", "it is"], "no no way is it it is it is"),
+        (["[Music]", "[Applause]", "[Music] la la", "a"], "[Music] [Applause] [Music] la la a"),
+    ],
+)
+def test_a_word_that_is_shown_again_is_taken_once_and_one_that_is_said_again_twice(imported, web, texts, words):
+    assert " ".join(turn[3] for turn in imported("talk.vtt" if web else "talk.srt", cues(*texts, web=web))) == words
+
+
+@pytest.mark.parametrize("name", ["Omar Reyes (Guest)", "Reyes, Omar [Acme]", "Omar (he/him)", "omar_r", "Omar | Acme"])
+@pytest.mark.parametrize("form", ["{}: {}", "<v {}>{}</v>"])
+def test_names_as_meetings_show_them(imported, name, form):
+    turns = [("Dana", "a b"), (name, "c d"), ("Dana", "e f"), (name, "g h")]
+    content = cues(*(form.format(*turn) for turn in turns), web=True)
+    assert [(turn[0], turn[3]) for turn in imported("talk.vtt", content)] == turns
+
+
+def test_a_name_on_a_line_of_its_own_under_the_times(imported):
+    turns = [("Dana", "a b"), ("Omar Reyes", "Yes"), ("Dana", "e f")]
+    content = "".join(f"0:0:{n}.0 --> 0:0:{n}.900\n{name}\n{text}\n" for n, (name, text) in enumerate(turns))
+    assert [(turn[0], turn[3]) for turn in imported("talk.txt", content)] == turns
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "{who}  0:0{n}\n{said}\n\n",
+        "[{who}] 10:02:0{n}\n{said}\n\n",
+        "{who} (00:0{n}):\n{said}\n",
+        "{who} (00:0{n}): {said}\n",
+        "{who}: [00:00:0{n}] {said}\n",
+        "00:00:0{n} {who}\n{said}\n",
+        "00:00:0{n} {who}: {said}\n",
+        "[10:0{n} AM] {who}\n{said}\n",
+        "{who} - 00:0{n}\n{said}\n",
+        "{who}\n0:0{n}\n{said}\n",
+        "00:0{n} - 00:09\n{who}\n{said}\n",
+        "0:0{n}\n{said}\n",
+        "0:0{n} {said}\n",
+    ],
+)
+def test_only_what_was_said_in_a_meeting_is_taken(imported, form):
+    turns = zip(
+        ["Dana de Wit", "Reyes, Omar (Guest)"] * 2, ["Good morning.", "Yes", "At 10:30 then", "no"], strict=True
+    )
+    content = "".join(form.format(n=n, who=who, said=said) for n, (who, said) in enumerate(turns))
+    assert imported("talk.txt", content) == [("", 0, None, "Good morning. Yes At 10:30 then no")]
+
+
+def test_a_services_own_lines_are_not_speech(imported):
+    content = "Team call\nMon, Jan 5, 2026 9:00AM\nSPEAKERS\nDana\n\nDana  0:01\na b\n\nSpeaker 2  0:03\nc\n\n"
+    assert imported("talk.txt", content + "Transcribed by https://otter.ai\n") == [("", 0, None, "a b c")]
+    assert imported("talk.txt", "John 3:16\nFor God")[0][3] == "John 3:16 For God"
+
+
+def test_a_textgrid_in_latin_1(tmp_path, imported):
+    imported("talk.TextGrid", {"said": [(1, 2, "très ñ å")]})
+    path = tmp_path / "talk.TextGrid"
+    path.write_bytes(path.read_text("utf-8").encode("latin-1"))
+    assert summary(import_data(tmp_path, ImportSettings())) == [("", 1, 2, "très ñ å")]
 
 
 def test_running_words_are_joined_and_keep_some_of_the_silence(imported, capsys):
@@ -328,6 +415,37 @@ def test_speakers_get_their_own_channels(tmp_path, run_tool, leak, gains, option
     assert [
         side for line in (tmp_path / "out/segments").read_text().splitlines() for side in line.split()[4:]
     ] == channels
+
+
+@pytest.mark.parametrize(("leak", "files"), [(0.2, ["2.wav", "1.wav"]), (1, ["s_ana_b.wav", "s_Ben.wav"])])
+def test_each_speaker_gets_the_recording_that_elan_links_for_them(tmp_path, leak, files):
+    two_microphones(tmp_path / "both.wav", leak)
+    ben, ana = soundfile.read(tmp_path / "both.wav")[0].T
+    (tmp_path / "both.wav").unlink()
+    soundfile.write(tmp_path / files[0], ana, RATE)
+    soundfile.write(tmp_path / files[1], np.concatenate([np.tile(ben[: RATE // 2], 6), ben]), RATE)
+    media = f'<MEDIA_DESCRIPTOR MEDIA_URL="{files[1]}" TIME_ORIGIN="3000"/><MEDIA_DESCRIPTOR MEDIA_URL="{files[0]}"/>'
+    tiers = {'TIER_ID="Ana B"': [("a", "yes", 0, 1)], 'TIER_ID="Ben"': [("b", "no", 2, 3)]}
+    (tmp_path / "session.eaf").write_text(elan(tiers, [500, 2250, 3000, 5000], media))
+    rows = import_data(tmp_path, ImportSettings()).utterances.values()
+    assert {(it.speaker_name, it.corpus_path, it.start, it.end) for it in rows} == {
+        ("Ana B", files[0], 0.5, 2.25),
+        ("Ben", files[1], 6, 8),
+    }
+
+
+def test_lhotses_recording_with_a_file_for_each_channel(tmp_path):
+    sources = [{"type": "file", "channels": [n], "source": f"{tmp_path}/{n}.wav"} for n in (0, 1)]
+    (tmp_path / "recordings.jsonl").write_text(json.dumps({"id": "r", "sources": sources, "duration": 2}))
+
+    def heard():
+        rows = import_data(tmp_path / "recordings.jsonl", ImportSettings()).utterances.values()
+        return [(row.name, row.audio[-5:]) for row in rows]
+
+    assert heard() == [("r-0", "0.wav"), ("r-1", "1.wav")]
+    said = [{"id": name, "recording_id": "r", "duration": 1, "channel": it} for name, it in (("a", [0, 1]), ("b", 1))]
+    (tmp_path / "supervisions.jsonl").write_text("\n".join(map(json.dumps, said)))
+    assert heard() == [("a-0", "0.wav"), ("a-1", "1.wav"), ("b", "1.wav")]
 
 
 def test_a_tables_channels(imported, tmp_path):

@@ -42,7 +42,7 @@ READERS = {
     "a.ctm": (read_ctm, "r 1 0.1 0.2 é 0.5\nr 1 1 2 b\n"),
     "a.yaml": (lambda path: load_settings(Example, path), "beam: 1.5\nsizes: [1, 2]\nformat_version: 1\n"),
     "a.csv": (lambda path: read_table_rows(path, {}), 'path,text,end\na.wav,"b, ""c""",1:02\n'),
-    "a.tsv": (lambda path: read_table_rows(path, {}), 'path\ttext\na.wav\t"b\nc"\nb.wav\t"d\n'),
+    "a.tsv": (lambda path: read_table_rows(path, {}), 'path\ttext\na.wav\t"b\nc"\nb.wav\td\n'),
     "a.TextGrid": (read_textgrid, lambda path: write_textgrid(path, 2, {"w": [Interval(0.5, 1, "é")]})),
     "a.eaf": (read_elan, write_elan),
 }

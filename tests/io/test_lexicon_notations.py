@@ -4,9 +4,11 @@ import random
 
 import pytest
 
+from hmmtk.data.normalise import Speller
 from hmmtk.data.phones import doubt_about_phones, in_units, nearest_units
 from hmmtk.errors import InputError
 from hmmtk.io.lexicon import Lexicon, Pronunciation, read_lexicon, write_lexicon
+from hmmtk.io.text import split_words
 
 CLEAN = {"AND": "AE N D", "A": "AH", "DAN": "D AE N", "ADD": "AE D", "NONE": "N AH N", "DONE": "D AH N"}
 
@@ -45,25 +47,29 @@ NOTATIONS = {
     "invisible": (lines("\u200e{w}\xad {p}\u200b").replace("DAN", "DA\u200bN"), ""),
     "some without a 1": (lines("{w} 1 {p}").replace("DONE 1", "DONE"), ""),
     "variant apart": (lines("{w} (1) {p}"), ""),
-    "HTK": (lines("{w} [{w}] 1.0 {p}"), "output symbols are not used, on 6 lines"),
-    "HTK with tabs": (lines("{w}\t[]\t{p}"), "6 lines"),
+    "HTK": (lines("{w} [{w}] 1.0 {p}"), "6 line(s) have HTK's output symbols"),
+    "HTK with tabs": (lines("{w}\t[]\t{p}"), "6 line(s)"),
     "HTK's pauses": (lines("{w} {p} sp") + lines("{w} {p} sil"), "final pauses"),
-    "MFA": (lines("{w}\t1\t0.1\t1.2\t1.0\t{p}"), "about silence before words are not used, on 6 lines"),
-    "third column": (lines("{w}\t{p}\tNN"), "columns are not used, on 6 lines, such as 'NN'"),
-    "gloss first": (lines("{w}\tsome small word\t{p}"), "columns are not used"),
+    "MFA": (lines("{w}\t1\t0.1\t1.2\t1.0\t{p}"), "6 line(s) have figures about silence"),
+    "third column": (lines("{w}\t{p}\tNN"), "line 1, 'NN' and 5 more: 6 line(s) have other columns"),
+    "gloss first": (lines("{w}\tsome small word\t{p}"), "other columns"),
     "word class": (lines("{w} {p} noun"), "parts of speech"),
-    "word last": (lines("{p}\t{w}"), "follow its phones"),
+    "tags": (lines("{w} {p} NN").replace("AH NN", "AH DT"), "parts of speech"),
+    "tags in brackets": (lines("{w} {p} <n>"), "parts of speech"),
+    "tags that are also phones": (lines("{w} {p} N").replace("AE D N", "AE D V") * 4, "parts of speech"),
+    "MFA with no figures about silence": (lines("{w}\t1.0\t0.0\t0.0\t0.0\t{p}"), ""),
+    "word last": (lines("{p}\t{w}"), "after its phones"),
     "row numbers": (lines("{n},{w},{p}"), "row numbers"),
     "counts": (lines("{w} {n}0 {p}"), "counts of use"),
     "syllables": (lines("{w} ˈ {p}", " . "), "syllables"),
     "header": ("word pronunciation\n" + lines("{w} {p}"), "headings"),
-    "title and header": ("Our words\n\nWord;Phones (ARPAbet)\n" + lines("{w};{p}"), "2 lines"),
+    "title and header": ("Our words\n\nWord;Phones (ARPAbet)\n" + lines("{w};{p}"), "2 line(s)"),
     "header in another order": ("IPA\tHeadword\n" + lines("{p}\t{w}"), "headings"),
     "header over phones in cells": ("word\tphones\n" + lines("{w}\t{p}", "\t"), "headings"),
     "title": ("Field lexicon, second draft\n" + lines("{w} {p}"), "title"),
     "foreign header": ("mot\tprononciation\n" + lines("{w}\t{p}"), "headings"),
     "prose comment": (lines("{w} {p}") + "#checked against recordings\n", "title"),
-    "placeholders": (lines("{w}\t{p}") + "ZED\tn/a\nWHY\t#N/A\n", "left out, on 2 lines, such as 'ZED n/a'"),
+    "placeholders": (lines("{w}\t{p}") + "ZED\tn/a\nWHY\t#N/A\n", "'ZED n/a' and 1 more: 2 line(s) have no pron"),
 }
 
 
@@ -103,6 +109,44 @@ def test_phones_that_only_look_like_notation_are_kept(tmp_path, entries, gap):
 def test_counts_and_headed_columns_become_probabilities(tmp_path):
     for text in ("a 40 x\na 10 y\nb 3 x\n", "word,phones,probability\na,x,\na,y,0.25\nb,x,1\n"):
         assert read(tmp_path, text)[0].entries["a"] == (Pronunciation(("x",), 1), Pronunciation(("y",), 0.25))
+
+
+@pytest.mark.parametrize("gap", " \t")
+@pytest.mark.parametrize(
+    ("figures", "probability", "pauses"),
+    [
+        ("0.5 0.0 0.0 0.0", 0.5, {}),
+        ("0.5 0.25", 0.5, {"a": 0.25}),
+        ("1 0.25", 1, {"a": 0.25}),
+        ("0.5 0.25 1.0", 0.5, {"a": 0.25}),
+        ("0.0", 0.01, {}),
+        ("0.0 0.25 1.0 1.0", 0.01, {"a": 0.25}),
+    ],
+)
+def test_figures_mean_what_they_do_to_the_montreal_forced_aligner(tmp_path, gap, figures, probability, pauses):
+    lexicon, said = read(tmp_path, gap.join(["a", *figures.split(), "x y"]) + f"\nb{gap}x\n")
+    assert (lexicon.entries["a"], lexicon.pauses, said) == ((Pronunciation(("x", "y"), probability),), pauses, [])
+
+
+def test_an_unknown_kind_of_tag_is_named(tmp_path):
+    (said,) = read(tmp_path, lines("{w} {p} nomina") * 4)[1]
+    assert "line 1, 'AE N D nomina'" in said and "found nowhere else" in said
+
+
+@pytest.mark.parametrize(
+    ("written", "listed", "words"),
+    [
+        ("סֵפֶר כָּל־יוֹם׃", "ספר כל יום", "ספר כל יום"),
+        ("בֵּית־סֵפֶר צה״ל", 'בית-ספר צה"ל', 'בית-ספר צה"ל'),
+        ("ספר סֵ֫פֶר סַפָּר", "סֵפֶר סַפָּר", "סֵפֶר סֵפֶר סַפָּר"),
+        ("ذَهَبَ ٱلْوَلَدُ إِلَى", "ذهب الولد الى", "ذهب الولد الى"),
+        ("Молоко́ ещё кто́-то мой", "молоко еще кто то мои", "молоко еще кто то мой"),
+        ("ˈbana bána", "bana", "bana bána"),
+    ],
+)
+def test_marks_that_writers_may_leave_off_need_not_match(written, listed, words):
+    speller = Speller(lexicon_of(dict.fromkeys(split_words(listed), "a")))
+    assert speller.transcript(split_words(written)) == split_words(words)
 
 
 def test_another_format_is_refused_by_name(tmp_path):

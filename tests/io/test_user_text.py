@@ -1,12 +1,14 @@
 import codecs
 import gzip
+import io
 import unicodedata
 
 import pytest
 
 from hmmtk.errors import InputError
 from hmmtk.io import text
-from hmmtk.io.text import read_table, read_text, read_transcripts
+from hmmtk.io.delimited import table_writer
+from hmmtk.io.text import read_table, read_transcripts
 
 CLEAN = "andré-1 déjà vu\nb\nc один 二\n"
 WORDS = {"andré-1": ("déjà", "vu"), "b": (), "c": ("один", "二")}
@@ -42,11 +44,28 @@ def test_a_path_keeps_its_own_accents_and_spaces(tmp_path):
     assert read_table(tmp_path / "wav.scp") == {"é": "/a  b/e\u0301\xa0x.wav"}
 
 
-def test_a_code_page_is_never_guessed_but_can_be_stated(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("encoding", "sentence"),
+    [
+        ("cp1252", "naïve garçon, déjà vu"),
+        ("cp1252", "mañana não há coração"),
+        ("cp1250", "příliš žluťoučký kůň úpěl ďábelské ódy"),
+        ("cp1251", "это простой тест на русском языке"),
+        ("cp1253", "καλημέρα κόσμε τι κάνεις"),
+        ("cp932", "これは日本語のテストです"),
+        ("gb18030", "我们 明天 去 公园 今天 天气 很 好"),
+    ],
+)
+def test_a_code_page_is_found_and_named_once(tmp_path, capsys, encoding, sentence):
+    for name in "ab":
+        (tmp_path / name).write_text(f"u1 {sentence}\n", encoding)
+        assert read_table(tmp_path / name) == {"u1": sentence}
+    assert capsys.readouterr().err.count(f"read as {encoding}; --encoding") == 1
+
+
+def test_a_stated_code_page_overrides_the_guess_but_not_unicode(tmp_path, monkeypatch):
     path = tmp_path / "text"
     path.write_bytes("a one\nb один\n".encode("cp1251"))
-    with pytest.raises(InputError, match="line 2.*HMMTK_ENCODING"):
-        read_text(path)
     monkeypatch.setenv("HMMTK_ENCODING", "cp1251")
     assert read_transcripts(path)["b"] == ("один",)
     path.write_text(CLEAN, "utf-8")
@@ -60,7 +79,8 @@ def test_a_code_page_is_never_guessed_but_can_be_stated(tmp_path, monkeypatch):
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (b"RIFF\xff\x00\x00\x00WAVEfmt \x10\x00\x00\x00", "not plain text"),
         (b"a one\x00two\n", "not plain text"),
-        (CLEAN.encode("utf-16")[:-1], "damaged UTF-16"),
+        (CLEAN.encode("utf-16")[:-1], "not plain text"),
+        (CLEAN.encode() + b"d caf\xe9\n", "line 4: this line is not UTF-8"),
         (gzip.compress(b"a" * 5000, mtime=0), "limit"),
     ],
 )
@@ -80,3 +100,10 @@ def test_a_spreadsheets_quotes_are_removed_and_its_other_habits_are_named(tmp_pa
         path.write_text(content)
         read_transcripts(path)
         assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("cell", "content"), [("a", b"phone\na\n"), ("ʃ", "phone\nʃ\n".encode("utf-8-sig"))])
+def test_a_table_has_the_mark_that_excel_needs_for_other_letters(cell, content):
+    with table_writer(file := io.BytesIO()) as add:
+        add([["phone"], [cell]])
+    assert file.getvalue() == content

@@ -80,7 +80,7 @@ def test_elan_times_are_on_the_clock_of_the_users_file(tmp_path):
 
 def test_tables_agree_with_each_other_and_with_the_textgrids(aligned):
     records = json.loads((aligned / "alignments.json").read_text("utf-8"))
-    with open(aligned / "alignments.csv", newline="", encoding="utf-8") as file:
+    with open(aligned / "alignments.csv", newline="", encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     assert {row["speaker"] for row in rows} >= {"Ana B.", " =<Bo>"}
     assert [[cell.strip() for cell in row.values()] for row in rows] == [

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from hmmtk.arrays import Floats
-from hmmtk.data.sources.remarks import Remarks
 from hmmtk.io.audio import Recording
+from hmmtk.io.remarks import Remarks
+from hmmtk.io.text import composed
 
 Spans = Sequence[tuple[float, float]]
 
@@ -90,4 +92,25 @@ def speakers_channels(recording: Recording, turns: Mapping[str, Spans], remarks:
             "speaker(s) will be heard in a mix of channels that differ; if each has a channel, say --channel NAME=0",
             len(turns) - len(found),
         )
+    return found
+
+
+def speakers_recordings(offsets: Mapping[Path, float], turns: Mapping[str, Spans]) -> dict[str, Path]:
+    """The recordings of those speakers who have one to themselves, by the files' names or else by their levels.
+
+    offsets: for each recording of one session, its own time at which the turns' clock starts.
+    """
+    files, tracks = list(offsets), []
+    for audio, offset in offsets.items():
+        with Recording(str(audio)) as recording:
+            powers = _frame_powers(recording, min(recording.info.duration, _LONGEST_SECONDS)).mean(1)
+        shift = round(offset / _FRAME_SECONDS)
+        tracks.append(np.pad(powers[max(shift, 0) :], (max(-shift, 0), 0), constant_values=1))
+    together = np.column_stack([track[: min(map(len, tracks))] for track in tracks])
+    found = {}
+    for name, loudest in zip(turns, _by_level(together, list(turns.values())), strict=True):
+        pattern = r"(?i)(?<![^\W_])" + ".?".join(map(re.escape, name.split())) + r"(?![^\W_])"
+        named = [audio for audio in files if re.search(pattern, composed(audio.stem))]
+        if len(named) == 1 or loudest is not None:
+            found[name] = named[0] if len(named) == 1 else files[loudest or 0]
     return found

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 from pathlib import Path
 
 from hmmtk import log
 from hmmtk.data.annotations import is_aligned_words, lies_within, read_annotation, speech_tiers
-from hmmtk.data.sources.channels import channel_named
+from hmmtk.data.sources.channels import channel_named, speakers_recordings
 from hmmtk.data.sources.finding import AUDIO_SUFFIXES, Listings, name_key
-from hmmtk.data.sources.remarks import Remarks
 from hmmtk.data.sources.tables import TABLE_SUFFIXES, Row, parse_table, read_list_rows, read_table_rows
 from hmmtk.data.sources.transcripts import (
     guess_unit,
@@ -25,10 +25,11 @@ from hmmtk.io.atomic import own_files
 from hmmtk.io.audio import audio_info
 from hmmtk.io.ctm import Interval
 from hmmtk.io.datadir import safe_id
+from hmmtk.io.remarks import Remarks
 from hmmtk.io.text import composed, excerpt, read_text, split_words
 from hmmtk.io.transcripts.labels import read_master_labels
 from hmmtk.io.transcripts.subtitles import SUBTITLE_SUFFIXES
-from hmmtk.io.transcripts.tiers import Annotation, Tier
+from hmmtk.io.transcripts.tiers import Annotation, Tier, shifted
 
 # Of a recording's transcripts, the first is taken.
 TRANSCRIPT_SUFFIXES = (
@@ -75,6 +76,10 @@ def _recording_key(audio: Path) -> tuple[Path, str]:
     return audio.parent, composed(audio.stem)
 
 
+def _file_in(link: str) -> str:
+    return re.split(r"[/\\]", link)[-1]
+
+
 def has_transcribed_recording(files: Sequence[Path]) -> bool:
     recordings = {_recording_key(it) for it in files if it.suffix.lower() in AUDIO_SUFFIXES}
     return any(_recording_key(it) in recordings for it in files if it.suffix.lower() in TRANSCRIPT_SUFFIXES)
@@ -104,8 +109,9 @@ def _table_channels(path: Path, rows: Sequence[Row], remarks: Remarks) -> dict[s
 
 
 class Gatherer:
-    def __init__(self, settings: ImportSettings) -> None:
-        self.settings = settings
+    def __init__(self, settings: ImportSettings, follows_links: bool = True) -> None:
+        """follows_links: False keeps to the recording that is given with a transcript."""
+        self.settings, self._follows_links = settings, follows_links
         self.clips: list[Clip] = []
         self.genders: dict[str, str] = {}
         self.remarks = Remarks()
@@ -142,6 +148,26 @@ class Gatherer:
                 self.remarks.add(path, f"{message}; if they are notes, name the others with --tier")
         return tiers
 
+    def _linked(self, path: Path, link: str) -> Path | None:
+        return self._listings.follow([path.parent], link) or self._listings.find(path.parent, _file_in(link))
+
+    def _with_recordings(
+        self, path: Path, audio: Path, annotation: Annotation, tiers: Sequence[Tier]
+    ) -> list[tuple[Tier, Path, float]]:
+        """Each tier's recording, and the seconds to add to its times. ELAN may link one for each speaker."""
+        linked = {_recording_key(it): it for link in annotation.media[::-1] if (it := self._linked(path, link))}
+        found, shifts = dict[str, Path](), {audio: 0.0}
+        if len(linked) > 1 and _recording_key(audio) in linked and self._follows_links and tiers[1:]:
+            others = (it for key, it in linked.items() if key != _recording_key(audio))
+            shifts |= {it: read_annotation(path, it).offset - annotation.offset for it in others}
+            turns: dict[str, list[tuple[float, float]]] = {}
+            for tier in tiers:
+                turns.setdefault(tier.participant or tier.name, []).extend((it.start, it.end) for it in tier.intervals)
+            with suppress(InputError):  # Validation reports bad audio.
+                found = speakers_recordings(shifts, turns)
+            self.remarks.add(path, "speaker(s) were given the linked recording that is theirs", len(found))
+        return [(tier, own := found.get(tier.participant or tier.name, audio), shifts[own]) for tier in tiers]
+
     def _add(self, path: Path, audio: Path, transcript: Annotation | str, last_resort: bool = True) -> bool:
         if isinstance(transcript, str):
             self.clips.append(Clip(audio, split_words(transcript), annotation=path))
@@ -155,11 +181,13 @@ class Gatherer:
                 return False  # An aligner's output, made from the transcript beside it.
             for name in filter(None, names):
                 self._tiers[name] = self._tiers.get(name) or any(tier.name == name for tier in tiers)
-            for tier in tiers:
+            for tier, own, shift in self._with_recordings(path, audio, transcript, tiers):
                 speaker = tier.participant or (tier.name if tiers[1:] else "")
-                for it in utterance_intervals(path, tier, self.settings.keep_intervals, self.remarks):
+                moved = shifted(Annotation([tier]), shift).tiers[0] if shift else tier
+                for it in utterance_intervals(path, moved, self.settings.keep_intervals, self.remarks):
                     end = None if it.end == float("inf") else it.end
-                    self.clips.append(Clip(audio, split_words(it.label), speaker, it.start, end, path, tier=tier.name))
+                    self.clips.append(Clip(own, split_words(it.label), speaker, it.start, end, path, tier=tier.name))
+                self._transcribed.add(_recording_key(own))
         self._transcribed.add(_recording_key(audio))
         self._used.add(path)
         return True
@@ -185,10 +213,9 @@ class Gatherer:
             if audio := self._listings.find(path.parent, name, beside):
                 return audio
         for link in read_annotation(path).media if suffix == ".eaf" else ():
-            name = re.split(r"[/\\]", link)[-1]
-            if audio := self._listings.follow([path.parent], link) or self._listings.find(path.parent, name):
+            if audio := self._linked(path, link):
                 return audio
-            stems.append(Path(name).stem)
+            stems.append(Path(_file_in(link)).stem)
         if suffix not in TABLE_SUFFIXES:
             for name in stems:
                 if len(found := namesakes.get(name_key(name), [])) == 1:

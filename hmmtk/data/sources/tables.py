@@ -1,15 +1,15 @@
 """Tables of transcripts in CSV or TSV: of a whole corpus, such as Common Voice's, or of one recording."""
 
 import csv
-import io
 import re
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from hmmtk.data.sources.remarks import Remarks
 from hmmtk.errors import InputError
+from hmmtk.io.delimited import read_records
+from hmmtk.io.remarks import Remarks
 from hmmtk.io.text import composed, excerpt, read_lines, read_text
 from hmmtk.io.transcripts.tiers import parse_time
 
@@ -76,32 +76,6 @@ def _time_heading(cell: str) -> tuple[str, str | None]:
     return _TIME_HEADINGS.get(_heading(cell), (_heading(cell), None))
 
 
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The cells of each record that is not blank, with the number of its first line."""
-    line = 1
-    if delimiter in "\t|":
-        # Common Voice leaves quotation marks as they are, even unpaired, while a spreadsheet quotes whole cells.
-        cell = re.compile(rf'"((?:[^"{delimiter}]|"")*)"(?=[{delimiter}\n]|\Z)|([^{delimiter}\n]*)')
-        cells: list[str] = []
-        position = start = 0
-        while position <= len(text) and (match := cell.match(text, position)):
-            cells.append((match[2] if match[1] is None else match[1].replace('""', '"')).strip())
-            position = match.end() + 1
-            if text[match.end() : position] != delimiter:
-                if any(cells):
-                    yield line, cells
-                line, start, cells = line + text.count("\n", start, position), position, []
-        return
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        for cells in reader:
-            if any(cell.strip() for cell in cells):
-                yield line, [cell.strip() for cell in cells]
-            line = reader.line_num + 1
-    except csv.Error:
-        raise csv.Error(line) from None
-
-
 def _find_columns(cells: list[str], named: Mapping[str, str]) -> dict[str, int]:
     """Columns that the user names come first, and no column has two roles unless so named."""
     headings = [_heading(cell) for cell in cells]
@@ -127,7 +101,7 @@ def _find_layout(text: str, named: Mapping[str, str], needed: Set[str]) -> _Layo
     headless = all(named.get(role, "").isdecimal() for role in needed)
     for delimiter in filter(text.__contains__, "\t|,;" if headless else _DELIMITERS):
         try:
-            records = islice(_records(text, delimiter), 1 if headless else _LINES_ABOVE_HEADER)
+            records = islice(read_records(text, delimiter), 1 if headless else _LINES_ABOVE_HEADER)
             for index, (_, cells) in enumerate(records):
                 if needed <= (columns := _find_columns(cells, named)).keys():
                     if headless:
@@ -188,7 +162,7 @@ def parse_table(
     if (layout := _find_layout(text, named, needed)) is None:
         return None
     try:
-        records = list(_records(text, layout.delimiter))[layout.skipped :]
+        records = list(read_records(text, layout.delimiter))[layout.skipped :]
     except csv.Error as error:
         raise InputError(f"{path}, line {error}: a quotation mark is not closed or doubled; correct it") from None
     header = layout.first if layout.skipped else []
@@ -230,7 +204,7 @@ def read_list_rows(path: Path) -> list[Row]:
     name = re.match(r"[^\t|,;]+\.\w+ *([,;])|[^\s|,;]+([,;])|[^\t|]*([\t|])", first)
     if name and (delimiter := name[name.lastindex or 0]):
         try:
-            records = list(_records(text, delimiter))
+            records = list(read_records(text, delimiter))
         except csv.Error:
             return []
     else:

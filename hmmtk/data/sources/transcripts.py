@@ -1,6 +1,7 @@
 """Reads one recording's transcript, in any format, and makes utterances of its intervals."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -8,28 +9,24 @@ from pathlib import Path
 from statistics import median
 
 from hmmtk.data.annotations import TIERED_SUFFIXES, read_annotation
-from hmmtk.data.sources.remarks import Remarks
 from hmmtk.data.sources.tables import TABLE_SUFFIXES, Row, parse_table
 from hmmtk.errors import InputError
 from hmmtk.io.audio import MAX_OVERSHOOT_SECONDS, AudioInfo, audio_info
 from hmmtk.io.ctm import Interval
+from hmmtk.io.remarks import Remarks
 from hmmtk.io.text import read_text
 from hmmtk.io.transcripts.labels import Lines, parse_labels
-from hmmtk.io.transcripts.subtitles import NAMED_LINES, SUBTITLE_SUFFIXES, is_subtitles, parse_subtitles, split_names
-from hmmtk.io.transcripts.tiers import Annotation, Tier, make_tier, tiers_by_speaker
+from hmmtk.io.transcripts.subtitles import SUBTITLE_SUFFIXES, is_subtitles, parse_subtitles
+from hmmtk.io.transcripts.tiers import Annotation, Tier, make_tier
+from hmmtk.io.transcripts.turns import NAMED_LINES, split_names, spoken_text, tiers_of_turns
 
 # Each unit's name in messages, and how many make a second; 0 is the recording's rate. The longest comes first.
 TIME_UNITS = {"s": ("seconds", 1), "ms": ("milliseconds", 1000), "samples": ("samples", 0), "htk": ("100 ns", 10**7)}
 
 _SILENCES = {"sil", "sp", "h#", "#", "<sil>", "<p:>", "<p>", "<eps>", "!sil", "{sp}", "{sl}", "<s>", "</s>"}
 _SILENCES |= {"!enter", "!exit", "sent-start", "sent-end"}
-_STAMP = re.compile(r"[\[(]\d{1,2}(?::\d\d){1,2}(?:[.,]\d+)?[\])]|#\d\d:\d\d:\d\d-\d#|^\d{1,2}(?::\d\d){1,2}$")
 _TRIGRAPH = re.compile(r"\\\S\S")  # Praat's, such as \sw for a schwa.
-_LEADING_STAMP = re.compile(r"\d{1,2}(?::\d\d){1,2}(?:[.,]\d+)?(?=\s)")
-_WORD_SECONDS = (
-    0.04,
-    20.0,
-)  # A unit that makes words shorter than the first is wrong, and longer than the second, suspect.
+_WORD_SECONDS = 0.04, 20.0  # A unit that makes words shorter than this is wrong, and longer, suspect.
 _LONGEST_WORD = 0.8  # Seconds, for the median on a tier of running words.
 _PAUSE = 0.3  # Seconds between words that end an utterance.
 _LONG_UTTERANCE = 15.0  # Seconds, after which any gap ends it, and after twice which any word does.
@@ -94,26 +91,6 @@ def _on_clock(path: Path, labels: Annotation, audio: Path, unit: str | None, rem
     return replace(labels, tiers=tiers)
 
 
-def _plain_words(path: Path, lines: Sequence[str], remarks: Remarks) -> str:
-    """The words of a typed transcript, without its time stamps and speakers' names."""
-    stamped = sum(bool(_LEADING_STAMP.match(line)) for line in lines) > max(1, len(lines) / 2)
-    bare = []
-    for line in lines:
-        line, stamps = _STAMP.subn(" ", line) if len(lines) > 1 or " " in line else (line, 0)
-        if stamped and (stamp := _LEADING_STAMP.match(line)):
-            line, stamps = line[stamp.end() :], stamps + 1
-        remarks.add(path, "time stamp(s) within the text were left out", stamps)
-        bare += [line.strip()] if line.strip() else []
-    named = split_names(bare)
-    if (turns := sum(bool(name) for name, _ in named)) > 1:
-        message = (
-            "line(s) begin with a name and a colon, which was left out; speakers are kept only where turns have times"
-        )
-        remarks.add(path, message, turns)
-        bare = [words for _, words in named]
-    return " ".join(bare)
-
-
 def _tiers_of_rows(rows: Sequence[Row]) -> list[Tier]:
     tiers: dict[tuple[str, str], list[Interval]] = {}
     for row in rows:
@@ -131,11 +108,8 @@ def _with_speakers(labels: Annotation) -> Annotation:
     if (count := sum(bool(name) for name, _ in named)) <= max(1, len(named) / 2):
         return labels
     labels.remarks[NAMED_LINES] += count
-    speaker, turns = "", []
-    for interval, (name, words) in zip(intervals, named, strict=True):
-        speaker = name or speaker
-        turns.append((speaker, replace(interval, label=words)))
-    return replace(labels, tiers=tiers_by_speaker(turns))
+    turns = ((name, replace(it, label=words)) for it, (name, words) in zip(intervals, named, strict=True))
+    return replace(labels, tiers=tiers_of_turns(turns))
 
 
 def transcript_of_lines(path: Path, lines: Lines, audio: Path, unit: str | None, remarks: Remarks) -> Annotation | str:
@@ -144,7 +118,9 @@ def transcript_of_lines(path: Path, lines: Lines, audio: Path, unit: str | None,
         labels = _with_speakers(labels)
         remarks.add_all(path, labels.remarks)
         return _on_clock(path, labels, audio, unit, remarks)
-    return _plain_words(path, [line.strip() for _, line in lines], remarks)
+    words = spoken_text([line.strip() for _, line in lines], left_out := Counter[str]())
+    remarks.add_all(path, left_out)
+    return words
 
 
 def read_transcript(

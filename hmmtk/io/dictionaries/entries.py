@@ -3,26 +3,26 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 from hmmtk.errors import InputError
-from hmmtk.io.dictionaries.rows import (
-    DECIMAL,
-    FEWEST_TO_JUDGE,
-    WORD_CLASSES,
-    Notes,
-    Row,
-    is_number,
-    read_dictionary_rows,
-)
+from hmmtk.io.dictionaries.rows import DECIMAL, FEWEST_TO_JUDGE, WORD_CLASSES, Row, Source, is_number, read_rows
 from hmmtk.io.orthography import STRESS_MARKS, is_tag, letters_of
+from hmmtk.io.remarks import Remarks
 
 _VARIANT_MARK = re.compile(r"(?<=.)_?\(\d+\)$")
 _ENCLOSED = re.compile(r"/([^/]+)/|\[([^\[\]]+)\]")
 _PLACEHOLDERS = frozenset(
     ["n/a", "N/A", "#N/A", "n.a.", "NA", "NaN", "NULL", "None", "TODO", "TBD", "?", "??", "-", "—"]
 )
+# Parts of speech as the Penn Treebank, Universal Dependencies and dictionaries abbreviate them. Some are phones too.
+_TAG = re.compile(
+    r"(?i)[(\[<+]?(NNP?S?|VB[DGNPZ]?|JJ[RS]?|RB[RS]?|PRP\$?|W(DT|P|RB)|DT|IN|CC|CD|MD|TO|UH|RP|EX|AD[JPV]|AUX|[CS]?CONJ"
+    r"|DET|INTJ|NUM|PART|PRON|PROPN|NOUN|VERB|PREP|N[MF]?|V[BIT]?|A)[.)\]>]*"
+)
+_LEAST_PROBABILITY = 0.01  # What the Montreal Forced Aligner takes 0 for.
 _PROSODY = frozenset(STRESS_MARKS + ".-‿")
 
 
@@ -35,20 +35,20 @@ class Entry(NamedTuple):
 
 def read_entries(path: Path, warn: Callable[[str], None]) -> list[Entry]:
     """The pronunciations in the file's order. warn is told once of each kind of thing guessed at or not used."""
-    notes = Notes(path)
-    rows = [_without_output_symbol(notes, row) for row in read_dictionary_rows(notes)]
-    entries = list(_pronunciations(notes, list(_weighted(notes, rows))))
+    source = Source(path, Remarks())
+    rows = [_without_output_symbol(source, row) for row in read_rows(source)]
+    entries = list(_pronunciations(source, list(_weighted(source, _without_tags(source, rows)))))
     if not entries:
         raise InputError(f"{path}: the lexicon is empty; write one `word phone phone ...` a line")
-    notes.tell(warn)
+    source.remarks.say(warn)
     return entries
 
 
-def _without_output_symbol(notes: Notes, row: Row) -> Row:
+def _without_output_symbol(source: Source, row: Row) -> Row:
     """Without variant marks, and without HTK's escapes and its [what to print]."""
     line, word, fields = row
     if word[0] == "#":
-        notes.add("words that begin with # are kept, as a comment needs a space after it", line, word)
+        source.remark("begin with # and were kept, as a comment needs a space after it", line, word)
     if word[-1] == ")":
         word = _VARIANT_MARK.sub("", word)
     if word.startswith(("\\'", '\\"')):
@@ -57,12 +57,28 @@ def _without_output_symbol(notes: Notes, row: Row) -> Row:
         if re.fullmatch(r"\(\d+\)", fields[0]):
             fields = fields[1:]
         elif re.fullmatch(r"\[[^\[\]]*\]", fields[0]) and fields[1][0] != "[":
-            notes.add("HTK's output symbols are not used", line, fields[0])
+            source.remark("have HTK's output symbols, which are not used", line, fields[0])
             fields = fields[1:]
     return row if word is row.word and fields is row.fields else Row(line, word, fields)
 
 
-def _weighted(notes: Notes, rows: list[Row]) -> Iterator[tuple[Row, float, float | None]]:
+def _without_tags(source: Source, rows: list[Row]) -> list[Row]:
+    """A column of tags shows itself by ending nearly every line, with symbols that are not found among the phones."""
+    sample = [row.fields for row in rows[:: 1 + len(rows) // 1000] if row.fields[1:]]
+    inner = {field for fields in sample for field in fields[:-1]}
+    tags = [fields[-1] for fields in sample if _TAG.fullmatch(fields[-1])]
+    if len(tags) > max(2, 0.8 * len(sample)) and (len(sample) >= FEWEST_TO_JUDGE or not inner.intersection(tags)):
+        for row in rows:
+            if row.fields[1:] and (row.fields[-1] not in inner or _TAG.fullmatch(row.fields[-1])):
+                source.remark("have parts of speech, which are not used", row.line, row.fields.pop())
+    elif len(sample) >= FEWEST_TO_JUDGE and all(it[-1] not in inner and it[-1].isalpha() for it in sample):
+        message = "end in a symbol that is found nowhere else; if it is not a phone, put a tab before it and the phones"
+        for row in rows if max(map(len, sample)) > 3 and sample[0][-1] not in ("sp", "sil") else ():
+            source.remark(message, row.line, " ".join(row.fields))
+    return rows
+
+
+def _weighted(source: Source, rows: list[Row]) -> Iterator[tuple[Row, float, float | None]]:
     """Each row less the numbers before its phones, with its probability.
 
     A whole number may be a phone, as in SAMPA or a spelt numeral, so the other lines decide what it is.
@@ -86,23 +102,27 @@ def _weighted(notes: Notes, rows: list[Row]) -> Iterator[tuple[Row, float, float
         if not fields or not is_number(fields[0]):
             yield row, probability, None
             continue
-        if len(fields) > 4 and all(map(is_number, fields[:4])) and any(map(DECIMAL.fullmatch, fields[:4])):
-            (probability, pause, *corrections), fields = (float(it.replace(",", ".")) for it in fields[:4]), fields[4:]
-            if corrections != [1, 1]:
-                notes.add("two columns about silence before words are not used", row.line, " ".join(row.fields[2:4]))
+        figures = list(takewhile(is_number, fields[:-1][:4]))
+        while 0 < len(figures) < 4 and not DECIMAL.fullmatch(figures[-1]):
+            figures.pop()
+        if figures[1:] and any(map(DECIMAL.fullmatch, figures)):
+            probability, pause, *corrections = (float(it.replace(",", ".")) for it in figures)
+            fields = fields[len(figures) :]
+            if not set(corrections) <= {0, 1}:  # To the Montreal Forced Aligner, 0 in these three columns is no figure.
+                source.remark("have figures about silence before the word, which are not used", row.line, row.word)
             if not 0 <= pause <= 1:
-                raise notes.error(row, f"has a pause with probability {pause:g}; it must be from 0 to 1")
+                raise source.error(row, f"has a pause with probability {pause:g}; it must be from 0 to 1")
         elif are_counts and len(fields) > 1:
-            notes.add("whole numbers are taken for counts of use", row.line, fields[0])
+            source.remark("have whole numbers, which were taken for counts of use", row.line, fields[0])
             probability, fields = max(int(fields[0][:18]), 1) / most[row.word], fields[1:]
         elif DECIMAL.fullmatch(fields[0]) or (is_column and len(fields) > 1 and fields[0] in ("0", "1")):
             probability, fields = float(fields[0].replace(",", ".")), fields[1:]
-        if not 0 < probability <= 1:
-            raise notes.error(row, f"has probability {probability:g}; it must be above 0, at most 1")
-        yield Row(row.line, row.word, fields), probability, pause
+        if not 0 <= probability <= 1:
+            raise source.error(row, f"has probability {probability:g}; it must be from 0 to 1")
+        yield Row(row.line, row.word, fields), probability or _LEAST_PROBABILITY, pause or None
 
 
-def _pronunciations(notes: Notes, rows: list[tuple[Row, float, float | None]]) -> Iterator[Entry]:
+def _pronunciations(source: Source, rows: list[tuple[Row, float, float | None]]) -> Iterator[Entry]:
     sample = [row.fields for row, *_ in rows[:: 1 + len(rows) // 1000] if row.fields]
     words = [row.word for row, *_ in rows[:: 1 + len(rows) // 1000] if row.fields]
 
@@ -119,50 +139,50 @@ def _pronunciations(notes: Notes, rows: list[tuple[Row, float, float | None]]) -
         if row.fields and usual.issuperset(row.fields):
             yield Entry(row.word, tuple(row.fields), probability, pause)
             continue
-        text = " ".join(_without_remarks(notes, row, pauses))
+        text = " ".join(_without_remarks(source, row, pauses))
         if text in _PLACEHOLDERS and len(row.word) > 1 and (text.lower() != row.word.lower() or "/" in text):
-            notes.add("words without a pronunciation are left out", row.line, f"{row.word} {text}")
+            source.remark("have no pronunciation, and were left out", row.line, f"{row.word} {text}")
             continue
-        for phones in _alternatives(notes, row, text.replace(",", " ") if listed else text, bracketed, unspaced):
+        for phones in _alternatives(source, row, text.replace(",", " ") if listed else text, bracketed, unspaced):
             sounded = tuple(phone for phone in phones if phone not in _PROSODY)
             if sounded and len(sounded) < len(phones):
-                notes.add("marks of stress and syllables are not used", row.line, " ".join(phones))
+                source.remark("have marks of stress or syllables, which are not used", row.line, " ".join(phones))
             if not phones:
-                raise notes.error(row, "has no phones; write `word phone phone ...`")
+                raise source.error(row, "has no phones; write `word phone phone ...`")
             yield Entry(row.word, sounded or tuple(phones), probability, pause)
 
 
-def _without_remarks(notes: Notes, row: Row, pauses: bool) -> list[str]:
+def _without_remarks(source: Source, row: Row, pauses: bool) -> list[str]:
     fields = row.fields
     for end in (-1, 0):
         if len(fields) > 1 and fields[end].strip("().").lower() in WORD_CLASSES:
-            notes.add("parts of speech are not used", row.line, fields[end])
+            source.remark("have parts of speech, which are not used", row.line, fields[end])
             fields = fields[:-1] if end else fields[1:]
     if len(fields) > 1 and (remark := re.search(r" \((?=[^()]{0,20}[^\W\d]{3})[^()]*\)$", " ".join(fields))):
-        notes.add("remarks in round brackets are not used", row.line, remark[0][1:])
+        source.remark("have remarks in round brackets, which are not used", row.line, remark[0][1:])
         fields = remark.string[: remark.start()].split()
     if len(fields) > 1 and DECIMAL.fullmatch(fields[-1]):
-        notes.add("numbers after the phones are not used", row.line, fields[-1])
+        source.remark("have numbers after the phones, which are not used", row.line, fields[-1])
         fields = fields[:-1]
     if len(fields) > 1 and pauses and fields[-1] in ("sp", "sil"):
-        notes.add("HTK's final pauses are left out, as any word may have one", row.line, fields[-1])
+        source.remark("have HTK's final pauses, which are not needed", row.line, fields[-1])
         fields = fields[:-1]
     return fields
 
 
-def _alternatives(notes: Notes, row: Row, text: str, bracketed: bool, unspaced: bool) -> list[list[str]]:
+def _alternatives(source: Source, row: Row, text: str, bracketed: bool, unspaced: bool) -> list[list[str]]:
     """The phones of each pronunciation, out of their slashes or brackets."""
     in_brackets = text.startswith("[") and (bracketed or " " in text) and not is_tag(row.word)
     groups = [one or other for one, other in _ENCLOSED.findall(text)] if in_brackets or text[:1] == "/" else []
     if not groups:
         if len(parts := re.split(r"(?<=\S)[,;] ", text)) > 1:
-            notes.add("commas are taken to part pronunciations", row.line, text)
+            source.remark("have commas, which were taken to separate pronunciations", row.line, text)
         return [part.split() for part in parts]
     between = _ENCLOSED.sub(" ", text)
     if remark := between.strip(" ,;~|"):
-        notes.add("text outside the slashes or brackets is not used", row.line, remark)
+        source.remark("have text outside the slashes or brackets, which is not used", row.line, remark)
     if len(groups) > 1 and between.isspace() and all(len(group) <= 3 and " " not in group for group in groups):
         return [groups]
     if unspaced and any(len(group) > 1 for group in groups):
-        notes.add("transcriptions without spaces are cut into letters with their marks", row.line, text)
+        source.remark("have no spaces between the phones, and were cut into letters", row.line, text)
     return [list(letters_of(group)) if unspaced and " " not in group else group.split() for group in groups]

@@ -1,15 +1,15 @@
 """A dictionary's lines as words and their fields, without comments, titles and other columns."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from hmmtk.errors import InputError
+from hmmtk.io.delimited import cells_of
 from hmmtk.io.orthography import is_tag, letters_of
+from hmmtk.io.remarks import Remarks
 from hmmtk.io.text import excerpt, read_text, visible
 
 _OTHER_FORMAT = re.compile(r'\s*+(?:(?P<XML><\?xml|<lexicon\s)|(?P<JSON>\[?\s*\{\s*")|(?P<Scheme>MNCL\s|\("[^"]+"\s))')
@@ -36,31 +36,21 @@ class Row(NamedTuple):
     fields: list[str]
 
 
-class Notes:
-    """What was guessed at or not used in a file: how often, and the first example."""
+class Source(NamedTuple):
+    path: Path
+    remarks: Remarks
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._counts: Counter[str] = Counter()
-        self._examples: dict[str, tuple[int, str]] = {}
-
-    def add(self, what: str, line: int, example: str) -> None:
-        self._counts[what] += 1
-        self._examples.setdefault(what, (line, example))
-
-    def tell(self, warn: Callable[[str], None]) -> None:
-        for what, (line, example) in self._examples.items():
-            lines = f"{self._counts[what]} line{'s' * (self._counts[what] > 1)}"
-            warn(f"{self.path}: {what}, on {lines}, such as {excerpt(example)} on line {line}")
+    def remark(self, what: str, line: int, example: str) -> None:
+        self.remarks.add(f"{self.path}, line {line}, {excerpt(example)}", f"line(s) {what}")
 
     def error(self, row: Row, problem: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}: {excerpt(row.word)} {problem}")
 
 
-def read_dictionary_rows(notes: Notes) -> list[Row]:
-    text = visible(read_text(notes.path))
+def read_rows(source: Source) -> list[Row]:
+    text = visible(read_text(source.path))
     if other := _OTHER_FORMAT.match(text):
-        raise InputError(f"{notes.path}: this is {other.lastgroup}; save it with one `word phone phone ...` a line")
+        raise InputError(f"{source.path}: this is {other.lastgroup}; save it with one `word phone phone ...` a line")
     lines = {}
     for number, line in enumerate(text.split("\n"), 1):
         if "#" in line or "//" in line or ";" in line or "```" in line:
@@ -71,7 +61,7 @@ def read_dictionary_rows(notes: Notes) -> list[Row]:
                 line = line[: comment.start()]
         if line.strip().strip(',;"\t'):
             lines[number] = line
-    return _rows(notes, lines) if lines else []
+    return _rows(source, lines) if lines else []
 
 
 def is_number(field: str) -> bool:
@@ -96,17 +86,12 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
-    """A quotation mark that encloses no whole cell is kept: SAMPA marks stress with it."""
     if line[0] == '"' and re.fullmatch(r'("[^"\s][^"]*" +)+"[^"]+"\s*', line):
         word, *rest = line.split('"')[1::2]
         line = (delimiter or " ").join(["_".join(word.split()), " ".join(rest)])
     if not delimiter:
         return line.split()
-    cells = line.split(delimiter, 1 if delimiter in "=:" else -1)
-    if '"' in line:
-        with suppress(csv.Error):
-            cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True, strict=True))
-    return [cell.strip() for cell in cells]
+    return [cell.strip() for cell in line.split(delimiter, 1)] if delimiter in "=:" else cells_of(line, delimiter)
 
 
 def _header(cells: list[str]) -> dict[str, int] | None:
@@ -133,21 +118,21 @@ def _column_of_phones(table: list[list[str]]) -> int | None:
     return min(lengths, key=lengths.__getitem__, default=None)
 
 
-def _rows(notes: Notes, lines: dict[int, str]) -> list[Row]:
+def _rows(source: Source, lines: dict[int, str]) -> list[Row]:
     delimiter = _delimiter(list(lines.values()))
     table = {number: _cells(line, delimiter) for number, line in lines.items()}
-    columns = _take_header(notes, table)
+    columns = _take_header(source, table)
     for number, cells in table.items() if delimiter in (",", ";") else ():
         if any(cell.startswith('"') and cell.count('"') == 1 for cell in cells):
-            raise InputError(f"{notes.path}, line {number}: a quoted cell is not closed; keep each entry on one line")
+            raise InputError(f"{source.path}, line {number}: a quoted cell is not closed; keep each entry on one line")
     if not delimiter:
-        rows = _rows_of_plain_lines(notes, table, lines)
+        rows = _rows_of_plain_lines(source, table, lines)
     else:
-        rows = list(_rows_under_header(notes, table, columns) if columns else _rows_of_bare_table(notes, table))
-    return rows if columns else _without_titles(notes, rows)
+        rows = list(_rows_under_header(source, table, columns) if columns else _rows_of_bare_table(source, table))
+    return rows if columns else _without_titles(source, rows)
 
 
-def _rows_of_plain_lines(notes: Notes, table: dict[int, list[str]], lines: dict[int, str]) -> list[Row]:
+def _rows_of_plain_lines(source: Source, table: dict[int, list[str]], lines: dict[int, str]) -> list[Row]:
     """A line that has both tabs and spaces was pasted in from a table, and is read as one."""
     pasted = {number: _cells(lines[number], "\t") for number in table if "\t" in lines[number].strip()}
     phones = {field for number, cells in table.items() if number not in pasted for field in cells[1:]} if pasted else ()
@@ -157,21 +142,21 @@ def _rows_of_plain_lines(notes: Notes, table: dict[int, list[str]], lines: dict[
         if cells[0] and " " in "".join(cells[1:2]) and not any(field in phones for field in cells[0].split()[1:])
     }
     rows = [Row(number, cells[0], cells[1:]) for number, cells in table.items() if number not in pasted]
-    return sorted([*rows, *_rows_of_bare_table(notes, pasted)]) if pasted else rows
+    return sorted([*rows, *_rows_of_bare_table(source, pasted)]) if pasted else rows
 
 
-def _take_header(notes: Notes, table: dict[int, list[str]]) -> dict[str, int] | None:
+def _take_header(source: Source, table: dict[int, list[str]]) -> dict[str, int] | None:
     """Removes the headings, and any title above them."""
     top = list(table)[: _MOST_TITLE_LINES + 1]
     for count, number in reversed(list(enumerate(top, 1))):
         if columns := _header(table[number]):
             for line in top[:count]:
-                notes.add("a title or headings are passed over", line, " ".join(table.pop(line)).strip())
+                source.remark("are a title or headings, and were left out", line, " ".join(table.pop(line)).strip())
             return columns
     return None
 
 
-def _rows_under_header(notes: Notes, table: dict[int, list[str]], columns: dict[str, int]) -> Iterator[Row]:
+def _rows_under_header(source: Source, table: dict[int, list[str]], columns: dict[str, int]) -> Iterator[Row]:
     word, phones = columns["word"], columns["phones"]
     spread = _column_of_phones([cells[phones : phones + 1] for cells in table.values()]) is None
     spread = spread and phones == max(columns.values()) and len({sum(map(bool, it)) for it in table.values()}) > 2
@@ -182,21 +167,21 @@ def _rows_under_header(notes: Notes, table: dict[int, list[str]], columns: dict[
         if spread:
             cells[phones:] = [" ".join(cells[phones:])]
         if unused := [cell for index, cell in enumerate(cells) if cell and index not in columns.values()]:
-            notes.add("other columns are not used", number, " ".join(unused))
+            source.remark("have other columns, which are not used", number, " ".join(unused))
         probability = [cells[columns["probability"]] or "1.0"] if "probability" in columns else []
         row = Row(number, "_".join(cells[word].split()), probability + cells[phones].split())
         if not row.word or not all(map(is_number, probability)):
-            raise notes.error(row, "does not fit the headings; give it a word, and a number for its probability")
+            raise source.error(row, "does not fit the headings; give it a word, and a number for its probability")
         yield row
 
 
-def _rows_of_bare_table(notes: Notes, table: dict[int, list[str]]) -> Iterator[Row]:
+def _rows_of_bare_table(source: Source, table: dict[int, list[str]]) -> Iterator[Row]:
     filled = {number: kept for number, cells in table.items() if (kept := [cell for cell in cells if cell])}
     numbered = [cells for cells in filled.values() if len(cells) > 2 and cells[0].isdecimal()]
     if 2 * len(numbered) > len(filled) and _column_of_phones([cells[1:] for cells in numbered]):
         for number, cells in filled.items():
             if len(cells) > 2:
-                notes.add("a column of row numbers is not used", number, cells.pop(0))
+                source.remark("begin with row numbers, which are not used", number, cells.pop(0))
     pairs = [cells for cells in filled.values() if len(cells) == 2]
     phones_first = [
         first for first, word in pairs if " " in first and " " not in word and not is_number(first.split()[1])
@@ -204,7 +189,7 @@ def _rows_of_bare_table(notes: Notes, table: dict[int, list[str]]) -> Iterator[R
     if 2 * len(phones_first) > len(filled) > 2:
         for number, cells in filled.items():
             cells.reverse()
-            notes.add("the word is taken to follow its phones", number, cells[0])
+            source.remark("were read with the word after its phones", number, cells[0])
     texts = {number: [cell for cell in cells[1:] if not is_number(cell)] for number, cells in filled.items()}
     column = _column_of_phones(list(texts.values()))
     place, has_more = column or 0, 2 * sum(len(own) > (column or 0) + 1 for own in texts.values()) > len(texts)
@@ -213,7 +198,7 @@ def _rows_of_bare_table(notes: Notes, table: dict[int, list[str]]) -> Iterator[R
     for number, (head, *rest) in filled.items():
         word, *fields = head.split()
         if fields and phones.issuperset(fields) and not phones.issuperset(" ".join(rest).split()):
-            notes.add("other columns are not used", number, " ".join(rest))
+            source.remark("have other columns, which are not used", number, " ".join(rest))
             yield Row(number, word, fields)
             continue
         is_stray_tab = len(fields) > 1 and phones.issuperset(fields)
@@ -223,12 +208,12 @@ def _rows_of_bare_table(notes: Notes, table: dict[int, list[str]]) -> Iterator[R
             chosen = rest.index(own[min(column, len(own) - 1)])
             if " " in rest[chosen] or has_more or not phones.issuperset(own):  # Or each phone has a cell.
                 if unused := [cell for cell in rest[:chosen] if not is_number(cell)] + rest[chosen + 1 :]:
-                    notes.add("other columns are not used", number, " ".join(unused))
+                    source.remark("have other columns, which are not used", number, " ".join(unused))
                 rest = [*filter(is_number, rest[:chosen]), rest[chosen]]
         yield Row(number, word, fields + " ".join(rest).split())
 
 
-def _without_titles(notes: Notes, rows: list[Row]) -> list[Row]:
+def _without_titles(source: Source, rows: list[Row]) -> list[Row]:
     """Prose is told from phones by items that are far longer than those of the other lines."""
     suspects = rows[: min(_MOST_TITLE_LINES, len(rows) // 3)]
     lines = {row.line for row in suspects} | {row.line for row in rows if row.word[0] == "#"}
@@ -244,6 +229,6 @@ def _without_titles(notes: Notes, rows: list[Row]) -> list[Row]:
         return rows
     titles = [row for row in rows if row.line in lines and is_prose(row)]
     for row in titles:
-        notes.add("a title or headings are passed over", row.line, " ".join([row.word, *row.fields]))
+        source.remark("are a title or headings, and were left out", row.line, " ".join([row.word, *row.fields]))
     lines = {row.line for row in titles}
     return [row for row in rows if row.line not in lines] if lines else rows

@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from hmmtk.errors import InputError
 from hmmtk.io.kaldi.tokens import TokenReader
+from hmmtk.io.text import as_text
 
 MODEL = "final.mdl"
 ACOUSTIC_FOLDER = "acoustic"  # From MFA 3.4, beside dictionary/ and g2p/.
@@ -82,4 +83,4 @@ class Bundle:
         return TokenReader(self._read(name, MOST_OBJECT_BYTES), self.where(name))
 
     def text(self, name: str) -> str:
-        return self._read(name, MOST_TEXT_BYTES).decode("utf-8-sig", "replace")
+        return as_text(self._read(name, MOST_TEXT_BYTES), self.where(name))

@@ -19,15 +19,12 @@ _Place = tuple[int, int, tuple[int, ...]]  # Start and end in milliseconds, and 
 
 def open_elan(path: Path) -> Element:
     """The root of the document."""
+    # An editor may have left the declared encoding untrue, or put non-breaking spaces in the tags.
+    text = re.sub(r"^\s*<\?xml.*?\?>", "", re.sub("<[^>]*>", lambda tag: tag[0].replace("\xa0", " "), read_text(path)))
     try:
-        root = ElementTree.parse(path).getroot()
-    except (ElementTree.ParseError, OSError, LookupError, ValueError):
-        # An editor may have left the declared encoding untrue.
-        text = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path).replace("\xa0", " "))
-        try:
-            root = ElementTree.fromstring(text)
-        except ElementTree.ParseError as error:
-            raise InputError(f"{path}, line {error.position[0]}: this is not a whole ELAN file; {_CURE}") from None
+        root = ElementTree.fromstring(text)
+    except ElementTree.ParseError as error:
+        raise InputError(f"{path}, line {error.position[0]}: this is not a whole ELAN file; {_CURE}") from None
     if root.tag != "ANNOTATION_DOCUMENT":
         raise InputError(f"{path}: this XML is not an ELAN file; save it from ELAN as .eaf")
     return root

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from hmmtk.errors import InputError
 from hmmtk.io.ctm import Interval
+from hmmtk.io.delimited import cells_of
 from hmmtk.io.text import composed, excerpt, read_lines
 from hmmtk.io.transcripts.tiers import TIME, Annotation, make_tier, parse_time
 
@@ -32,25 +33,16 @@ class _Label(NamedTuple):
     participant: str = ""
 
 
-def _unquoted(cell: str) -> str:
-    cell = cell.strip()
-    return cell[1:-1].replace('""', '"') if re.fullmatch(r'"(?:[^"]|"")*+"', cell) else cell
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    cell = rf'[{delimiter}]( *"(?:[^"]|"")*+" *(?=[{delimiter}]|$)|[^{delimiter}]*)'
-    return [_unquoted(found) for found in re.findall(cell, delimiter + line)]
-
-
 def _htk_name(name: str) -> str:
     """HTK quotes some names, and writes bytes past ASCII in octal."""
-    content = _ESCAPE.sub(lambda it: bytes([int(it[1], 8)]) if it[1].isdigit() else it[1], _unquoted(name).encode())
+    bare = name[1:-1] if re.fullmatch(r'".*"', name) else name
+    content = _ESCAPE.sub(lambda it: bytes([int(it[1], 8)]) if it[1].isdigit() else it[1], bare.encode())
     return content.decode(errors="replace")
 
 
 def _delimited(line: str, delimiter: str) -> _Label | None:
     """Up to two names, the times, and the text. ELAN can add a duration, and give each time in several forms."""
-    cells = _cells(line, delimiter)
+    cells = cells_of(line, delimiter)
     timed = [bool(_TIME.fullmatch(cell)) for cell in cells]
     numbered_speaker = len(cells) == 5 and all(timed[:4]) and cells[0] == cells[1]
     for first in range(2 * numbered_speaker, min(3, len(cells) - 1)):
@@ -142,7 +134,7 @@ def _labels(path: Path, lines: Lines, remarks: Counter[str]) -> list[_Label] | N
             it or (own and own._replace(cells=[" ".join(own.cells)])) for it, own in zip(parsed, typed, strict=True)
         ]
     for index, ((number, line), label) in enumerate(zip(lines, parsed, strict=True)):
-        cells = line.split() if delimiter == " " else _cells(line, delimiter)
+        cells = line.split() if delimiter == " " else cells_of(line, delimiter)
         if label is None and index < first and not any(map(_TIME.fullmatch, cells[: 2 if delimiter == " " else 4])):
             remarks["line(s) above the first times were taken for a heading"] += 1
         elif label is None or label.end < label.start:

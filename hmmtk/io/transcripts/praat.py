@@ -4,6 +4,7 @@ As Praat's manual defines the text forms, only numbers and quoted strings count,
 """
 
 import math
+import os
 import re
 import struct
 from collections import Counter, deque
@@ -15,7 +16,7 @@ from typing import Any
 
 from hmmtk.errors import InputError
 from hmmtk.io.ctm import Interval
-from hmmtk.io.text import composed, excerpt, read_text
+from hmmtk.io.text import ENCODING_VARIABLE, composed, excerpt, read_text
 from hmmtk.io.transcripts.tiers import Annotation, Tier, make_tier
 
 _BINARY_MARK = b"ooBinaryFile\x08TextGrid"
@@ -136,7 +137,8 @@ def _values(path: Path) -> Iterator[_Value]:
     with suppress(OSError), open(path, "rb") as file:  # read_text explains a file that cannot be read.
         if file.read(len(_BINARY_MARK)) == _BINARY_MARK:
             return _binary_values(file.read())
-    return _text_values(read_text(path))
+    # Praat writes Unicode or Latin-1, which cp1252 includes.
+    return _text_values(read_text(path, lambda _: os.environ.get(ENCODING_VARIABLE) or "cp1252"))
 
 
 def read_textgrid(path: Path, points: bool = False) -> Annotation:

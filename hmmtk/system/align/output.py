@@ -12,6 +12,7 @@ from hmmtk.io.atomic import atomic_file, together
 from hmmtk.io.audio import audio_info
 from hmmtk.io.ctm import Interval, ctm_line
 from hmmtk.io.datadir import DataDir, Utterance, safe_id
+from hmmtk.io.delimited import table_writer
 from hmmtk.io.pipes import is_pipe
 from hmmtk.io.text import text_as_file_name
 from hmmtk.io.textgrid import write_textgrid
@@ -57,16 +58,10 @@ def mirrored_names(data: DataDir) -> dict[str, str]:
     return _distinct_names(stems.items())
 
 
-def _cell(text: str) -> str:
-    """Text that a spreadsheet takes neither for a formula nor for a quoted field."""
-    return f" {text}" if text.startswith(("=", "+", "-", "@", '"')) else text
-
-
-def _misfit_lines(recording: AlignedRecording) -> Iterator[str]:
+def _misfit_rows(recording: AlignedRecording) -> Iterator[table.Row]:
     misfits = [(misfit, utterance.name) for utterance, speech in recording.turns for misfit in speech.misfits]
     for it, name in sorted(misfits, key=lambda pair: (pair[0].start, pair[0].end, pair[1])):
-        cells = recording.name, name, f"{it.start:.2f}", f"{it.end:.2f}", it.problem, " ".join(it.words)
-        yield "\t".join(map(_cell, cells))
+        yield recording.name, name, f"{it.start:.2f}", f"{it.end:.2f}", it.problem, " ".join(it.words)
 
 
 def _own_annotation(utterance: Utterance) -> Annotation | None:
@@ -112,8 +107,11 @@ def write_recordings(
             return lambda texts: file.writelines(text.encode("utf-8", "surrogateescape") for text in texts)
 
         words, phones = opened("words.ctm"), opened("phones.ctm")
-        misfits = opened("misfits.tsv", "\t".join(MISFIT_COLUMNS) + "\n")
-        sheet, records = opened("alignments.csv", table.csv_text([table.COLUMNS])), opened("alignments.json", "[")
+        misfits = stack.enter_context(table_writer(stack.enter_context(atomic_file(folder / "misfits.tsv")), "\t"))
+        sheet = stack.enter_context(table_writer(stack.enter_context(atomic_file(folder / "alignments.csv"))))
+        misfits([MISFIT_COLUMNS])
+        sheet([table.COLUMNS])
+        records = opened("alignments.json", "[")
         separator = "\n"
         for recording in recordings:
             write_tiers(folder / textgrids[recording.name], recording, elan)
@@ -121,8 +119,8 @@ def write_recordings(
             for write, tier in ((words, "words"), (phones, "phones")):
                 bare = (Interval(it.start, it.end, it.label) for _, own in recording.turns for it in getattr(own, tier))
                 write([f"{ctm_line(*recording.side, it)}\n" for it in sorted(bare, key=lambda it: it.start)])
-            misfits([f"{line}\n" for line in _misfit_lines(recording)])
-            sheet([table.csv_text(rows)])
+            misfits(_misfit_rows(recording))
+            sheet(rows)
             if rows:
                 records([separator, ",\n".join(table.json_records(rows))])
                 separator = ",\n"

@@ -1,7 +1,5 @@
 """One table of every word and phone, for R, pandas and spreadsheets."""
 
-import csv
-import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
@@ -30,17 +28,6 @@ def table_rows(recording: AlignedRecording) -> Iterator[Row]:
             yield *place, "word", token + 1, word.label, None, *_measures(word), word.problem or None
             for phone in phones.get(token, ()):
                 yield *place, "phone", token + 1, word.label, phone.label, *_measures(phone), word.problem or None
-
-
-def _is_formula(cell: object) -> bool:
-    return isinstance(cell, str) and len(cell) > 1 and cell.startswith(("=", "+", "-", "@"))
-
-
-def csv_text(rows: Iterable[Row]) -> str:
-    """Text that a spreadsheet would take for a formula gets a space before it."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([f" {it}" if _is_formula(it) else it for it in row] for row in rows)
-    return text.getvalue()
 
 
 def json_records(rows: Iterable[Row]) -> list[str]:
