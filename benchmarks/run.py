@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import functools
 import os
-import shlex
 import shutil
 import sys
 import tempfile
@@ -15,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from benchmarks.suite import peers, processes, recipes
 from benchmarks.suite.kaldi import Settings
-from benchmarks.suite.measure import ROOT, Failed, Row, Unavailable, run, table_head, table_line, tool
+from benchmarks.suite.measure import Failed, Row, Unavailable, run, table_head, table_line, tool
 from benchmarks.suite.workload import Workload
 
 ROWS = {
@@ -28,7 +27,6 @@ ROWS = {
     "summing": processes.summing,
 }
 CORPORA = "an4", "mboshi"  # Those that prepare-corpus makes tasks of.
-SCRIPTS = "large_vocabulary", "streaming"
 
 Measurements = Mapping[str, Callable[[], Iterator[Row]]]
 
@@ -53,10 +51,6 @@ def make_parser() -> argparse.ArgumentParser:
     add("--corpora", metavar="DIR", type=absolute, help="holds the corpora an4 and mboshi")
     add("--keep", metavar="DIR", type=absolute, help="work in this new folder, and leave it")
     add("--small", action="store_true", help="only see that the first table's rows run; the figures mean nothing")
-    for script in SCRIPTS:
-        add(f"--{script.replace('_', '-')}", metavar="ARGUMENTS", nargs="?", const="", help=f"also run {script}.py")
-    add("--work", action="append", help=argparse.SUPPRESS)
-
     add = parser.add_argument_group("whole recipes beside Kaldi and MFA").add_argument
     add("--tasks", metavar="DIR", type=absolute, help="holds a folder for each recognition or alignment task")
     add("--run-recipes", action="store_true", help="also make tasks of the corpora an4 and mboshi")
@@ -131,8 +125,6 @@ def print_table(measurements: Measurements, with_results: bool) -> bool:
 
 def main() -> int:
     arguments = (parser := make_parser()).parse_args()
-    if arguments.work:
-        print("--work is ignored: a ratio counts only when both sides run one after the other", file=sys.stderr)
     if arguments.keep and any(arguments.keep.glob("*")):
         parser.error(f"{arguments.keep} is not empty, and finished stages would take no time; name a new folder")
     if unknown := set(arguments.decode) - set(recipes.SYSTEMS):
@@ -149,9 +141,6 @@ def main() -> int:
         run(tool("build-kernels"))
         tables = [{name: rows[name] for name in chosen if name in rows} for rows in (parts, tasks)]
         passed = [print_table(rows, rows is tables[1]) for rows in tables if rows]
-    for script in SCRIPTS:
-        if (words := getattr(arguments, script)) is not None:
-            print(run([sys.executable, ROOT / "benchmarks" / f"{script}.py", *shlex.split(words)], 2).output)
     return int(not all(passed))
 
 

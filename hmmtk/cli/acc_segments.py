@@ -1,5 +1,3 @@
-"""The tool acc-segments."""
-
 from pathlib import Path
 
 import click

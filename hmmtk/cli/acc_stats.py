@@ -1,5 +1,3 @@
-"""The tool acc-stats."""
-
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +6,8 @@ import click
 
 from hmmtk import log
 from hmmtk.cli.common import PATH, job_option, threads_option, tool
-from hmmtk.cli.options.settings import reuse_alignments_option, settings_options, transforms_option
+from hmmtk.cli.options.settings import settings_options
+from hmmtk.cli.options.training import TrainingFiles, reuse_alignments_option, training_arguments
 from hmmtk.errors import InputError
 from hmmtk.features.linear import Projection
 from hmmtk.features.store import share_of
@@ -19,7 +18,6 @@ from hmmtk.io.record_tables import Table
 from hmmtk.io.records import load_record, save_record
 from hmmtk.io.settings import load_settings, settings_from
 from hmmtk.io.text import read_table
-from hmmtk.models.model import load_model
 from hmmtk.search.trellis import SearchSettings
 from hmmtk.train.accumulate import accumulate
 from hmmtk.train.accumulators import EXTRAS, Setup, accumulator_makers
@@ -27,7 +25,6 @@ from hmmtk.train.coverage import Coverage
 from hmmtk.train.criteria import CRITERIA, DISCRIMINATIVE_LM_WEIGHT, Criterion, EStep
 from hmmtk.train.fixed_alignments import AlignmentWriter
 from hmmtk.train.statistics import load_statistics
-from hmmtk.train.training_set import open_training_set
 
 
 @tool(
@@ -39,57 +36,48 @@ from hmmtk.train.training_set import open_training_set
     "name",
     type=click.Choice(CRITERIA),
     default=Criterion.name,
-    help="What training is to raise: the likelihood (ml), or a discriminative criterion, which needs --competitors.",
+    help="What to train for: likelihood (ml), or a discriminative criterion, which needs --competitors.",
 )
 @click.option(
     "--competitors",
     type=PATH,
     metavar="GRAPH",
-    help="For criteria other than ml: the decoding graph, whose paths are the competitors (the denominator) of the "
-    "reference (the numerator).",
+    help="For a discriminative criterion: the decoding graph. Its paths are the wrong answers to learn from.",
 )
 @click.option(
     "--lattices",
     type=PATH,
-    help="Take the competitors from these lattices, which the graph of --competitors made. It saves a search in "
-    "each pass, which large vocabularies need.",
+    help="Take the competitors from these lattices, made with the graph of --competitors. It saves a "
+    "search in each pass.",
 )
 @click.option(
     "--as-decoded",
     is_flag=True,
-    help="Set --lm-scale and --word-penalty so that paths rank as in the lattices' search or, with no --lattices, "
-    "as by the decode.yaml beside --competitors.",
+    help="Set --lm-scale and --word-penalty to match the decoding: that of --lattices, or the "
+    "decode.yaml beside --competitors.",
 )
 @click.option(
     "--alignments",
     type=PATH,
-    help="With word --lattices: hold the references to these alignments from fix-alignments, as the competitors "
-    "are held to theirs.",
+    help="With word --lattices: keep the transcripts to these alignments, from fix-alignments.",
 )
 @settings_options(
     Criterion,
     "rules",
     overrides=True,
-    viterbi="Viterbi training: count the reference's best path alone, not all of them. Use it for trees and "
-    "LDA, or for speed.",
+    viterbi="Count only the best path through each transcript. Use it for trees and LDA, or for speed.",
     lm_weight="Acoustic scores are divided by this, the inverse of the acoustic scale: 1 for ml, otherwise "
     f"{DISCRIMINATIVE_LM_WEIGHT:g}. Raise it so that more than the best paths count.",
-    annealing="For ml: what output scores, but not transitions, are divided by (1). Give about 4 in the first passes "
-    "from a flat start, so that the alignments stay loose.",
-    word_penalty="The word insertion penalty, taken off the score for each word. Raise it if the competitors "
-    "are full of insertions.",
-    lm_scale="Multiplies the language model's scores and the word penalty (1). Lower it for a weaker language "
-    "model in training.",
+    annealing="For ml: divide output scores by this (1). About 4 keeps the first alignments from settling too early.",
+    word_penalty="Taken off the score for each word. Raise it if the competitors are full of insertions.",
+    lm_scale="Multiplies the language model's scores and the word penalty (1). Lower it to weaken them.",
     beam=f"The beam of the search for competitors ({Criterion.beam:g}). Raise it for more of them; inf turns "
     "all pruning off.",
     max_active=f"The most paths at a frame in the search for competitors ({Criterion.max_active}). Raise it "
     "with --beam.",
-    boost="Boosted MMI: taken off a competitor's score for each frame with the right unit. Raise it from 0 to "
-    "favour competitors with more errors.",
-    corrective="Corrective training: learn only from utterances that are misrecognised. It suits small "
-    "vocabularies with few errors.",
-    cancel="Cancel what the reference and the competitors both give a frame and state. It lowers EBW's D, and "
-    "so lengthens the step.",
+    boost="Boosted MMI: how much to favour competitors that have more frames wrong. 0 is plain MMI.",
+    corrective="Learn only from misrecognised utterances. It suits small vocabularies with few errors.",
+    cancel="Subtract the counts that the transcript and its competitors share. It makes updates larger.",
     slope=f"For --criterion mce: the slope of the sigmoid that counts errors ({Criterion.slope:g}). Raise it to "
     "learn only from close calls.",
 )
@@ -98,15 +86,14 @@ from hmmtk.train.training_set import open_training_set
     type=float,
     default=Criterion.offset,
     metavar="X",
-    help="For --criterion mce: shifts the sigmoid that counts errors, and so the margin at which an utterance "
-    "teaches most.",
+    help="For --criterion mce: shifts the sigmoid that counts errors.",
 )
 @click.option(
     "--utterance-stats",
     "terms",
     type=PATH,
     metavar="DIR",
-    help="Also write each utterance's own statistics to this directory, which est-gbw --method gbw needs.",
+    help="Also write each utterance's own statistics here, for est-gbw.",
 )
 @click.option(
     "--also",
@@ -115,45 +102,30 @@ from hmmtk.train.training_set import open_training_set
     help=f"Gather other statistics too: {', '.join(EXTRAS)}. The examples of each tool that needs some show which. "
     "May be repeated.",
 )
+@click.option("--projection", type=PATH, help="With `--also contexts`: apply this projection from est-lda first.")
 @click.option(
-    "--projection",
-    type=PATH,
-    help="A projection from est-lda: `--also contexts` then sums projected features, to build a tree for them.",
-)
-@click.option(
-    "--earlier",
-    type=PATH,
-    metavar="STATS",
-    help="The statistics of an earlier pass, which `--also fmmi` needs for its indirect gradient and `--also gdft` "
-    "for its multipliers.",
+    "--earlier", type=PATH, metavar="STATS", help="Statistics of an earlier pass, for `--also fmmi` and `--also gdft`."
 )
 @click.option(
     "--save-alignments",
     "saved",
     type=PATH,
     metavar="DIR",
-    help="Also write the references' best paths to this directory, for --reuse-alignments in later passes.",
+    help="Also write the alignments here, for --reuse-alignments.",
 )
-@reuse_alignments_option
-@transforms_option
 @click.option("--utterances", type=PATH, help="Use only the utterances whose ids begin the lines of this file.")
 @click.option(
-    "--max-frames",
-    type=click.IntRange(min=1),
-    help="Use an even sample of about this many frames, to make the early passes over a large corpus quick.",
+    "--max-frames", type=click.IntRange(min=1), help="Use a sample of about this many frames, for quick early passes."
 )
 @click.option(
     "--least-share",
     type=click.FloatRange(0, 1),
     default=0.0,
-    help="With --max-frames: use this share of the speech if that is more. Raise it if the sample is too small for "
-    "the model.",
+    help="With --max-frames: use at least this share of the speech.",
 )
 @job_option
 @threads_option
-@click.argument("model_path", metavar="MODEL", type=PATH)
-@click.argument("feats_dir", type=PATH)
-@click.argument("graphs", type=PATH)
+@training_arguments(reuse_alignments_option)
 @click.argument("stats_out", type=PATH)
 def command(
     name: str,
@@ -168,19 +140,18 @@ def command(
     projection: Path | None,
     earlier: Path | None,
     saved: Path | None,
-    reused: Path | None,
-    transforms: Path | None,
     utterances: Path | None,
     max_frames: int | None,
     least_share: float,
     job: tuple[int, int],
     threads: int,
-    model_path: Path,
-    feats_dir: Path,
-    graphs: Path,
+    files: TrainingFiles,
     stats_out: Path,
 ) -> None:
-    """Accumulate a criterion's statistics over transcribed speech. GRAPHS come from compile-graphs."""
+    """Gather statistics from transcribed speech, from which an est-* tool then updates the model.
+
+    GRAPHS come from compile-graphs.
+    """
     if (name == "ml") != (competitors is None) or (lattices and not competitors):
         raise click.UsageError("--competitors and --lattices go with a criterion other than ml, which needs the first")
     if terms and name == "ml":
@@ -200,8 +171,7 @@ def command(
         log.warn(
             "with --cancel the utterances' statistics are not likelihoods, which GBW's targets assume; leave it out"
         )
-    model = load_model(model_path)
-    training = open_training_set(model, feats_dir, graphs, transforms, reused)
+    model, training = files.model, files.open()
     decoding = load_decoding_graph(competitors, model) if competitors else None
     references = Table(alignments, Graph) if alignments else None
     for other in (training.graphs, table, references):
@@ -227,7 +197,8 @@ def command(
     if terms:
         from hmmtk.train.discriminative.gbw_terms import TermWriter
 
-        extras.append(lambda: TermWriter(model, terms, repr((criterion, feats_dir, competitors, lattices, transforms))))
+        label = repr((criterion, files.feats_dir, competitors, lattices, files.transforms))
+        extras.append(lambda: TermWriter(model, terms, label))
     if saved and isinstance(table_of_graphs := training.graphs, Table):
         extras.append(lambda: AlignmentWriter(saved, model.structure, table_of_graphs.words))
     statistics = accumulate(

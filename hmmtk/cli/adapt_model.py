@@ -1,5 +1,3 @@
-"""The tool adapt-model."""
-
 from pathlib import Path
 
 import click
@@ -29,8 +27,8 @@ from hmmtk.system.new_corpus import adapt_model, write_adapted_system
 @settings_options(
     MapSettings,
     "settings",
-    prior_frames="The frames with which a Gaussian's mean moves halfway to theirs. Raise it to change the model less.",
-    iterations="How often the speech is aligned, each time by the model as adapted so far.",
+    prior_frames="How many frames move a Gaussian halfway to the new speech. Raise it to change the model less.",
+    iterations="How many times to align the speech and adapt the model.",
 )
 @import_options
 @adaptation_options
@@ -46,10 +44,10 @@ def command(
     adaptation: AdaptationSettings,
     threads: int,
 ) -> None:
-    """Fit a system to a new corpus of transcribed speech by MAP adaptation, and write it as a new system.
+    """Fit a system to your own transcribed speech (MAP adaptation), and write it as a new system.
 
-    It takes whatever align does, and learns only from the speech that the transcripts explain. The phones, tree and
-    decoding weights stay as they are.
+    It takes the same inputs as align, and ignores speech that does not match its transcript. The phones, tree and
+    decoding weights do not change.
     """
     model, lexicon = system.model, read_lexicon(system.lexicon)
     data, transcripts = read_speech(speech, import_settings)

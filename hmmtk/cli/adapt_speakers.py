@@ -1,5 +1,3 @@
-"""The tool adapt-speakers."""
-
 from pathlib import Path
 
 import click
@@ -7,43 +5,28 @@ import numpy as np
 
 from hmmtk import log
 from hmmtk.cli.common import PATH, job_option, threads_option, tool
-from hmmtk.cli.options.settings import reuse_alignments_option, settings_options, transforms_option
+from hmmtk.cli.options.settings import settings_options
+from hmmtk.cli.options.training import TrainingFiles, reuse_alignments_option, training_arguments
 from hmmtk.features.linear import SpeakerTransforms
 from hmmtk.io.records import save_record
-from hmmtk.models.model import load_model
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, estimate_transforms, transcript_aligner
-from hmmtk.train.training_set import open_training_set
 
 
 @tool("adapt-speakers model.npz feats/train graphs.npz transforms.npz")
-@transforms_option
-@reuse_alignments_option
 @settings_options(
     AdaptationSettings,
     "settings",
-    prior_frames="Frames' worth of belief that a speaker needs no CMLLR transform. Raise it if speakers say "
-    "only a few words.",
+    prior_frames="How strongly to hold transforms near no change, in frames. Raise it if speakers say little.",
 )
 @job_option
 @threads_option
-@click.argument("model_path", metavar="MODEL", type=PATH)
-@click.argument("feats_dir", type=PATH)
-@click.argument("graphs", type=PATH)
+@training_arguments(reuse_alignments_option)
 @click.argument("transforms_out", type=PATH)
 def command(
-    transforms: Path | None,
-    reused: Path | None,
-    settings: AdaptationSettings,
-    job: tuple[int, int],
-    threads: int,
-    model_path: Path,
-    feats_dir: Path,
-    graphs: Path,
-    transforms_out: Path,
+    settings: AdaptationSettings, job: tuple[int, int], threads: int, files: TrainingFiles, transforms_out: Path
 ) -> None:
-    """Estimate a CMLLR transform for each speaker of transcribed speech, improving on --transforms if given."""
-    model = load_model(model_path)
-    training = open_training_set(model, feats_dir, graphs, transforms, reused)
+    """Estimate a CMLLR (fMLLR) transform for each speaker of transcribed speech, starting from any --transforms."""
+    model, training = files.model, files.open()
     features, align = training.features, transcript_aligner(training)
 
     # Only a sample of each speaker is used, so speakers are about equal work.

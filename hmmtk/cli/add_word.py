@@ -1,5 +1,3 @@
-"""The tool add-word."""
-
 from pathlib import Path
 
 import click
@@ -18,10 +16,10 @@ from hmmtk.system.new_word import add_word
 @click.argument("inputs", metavar="(AUDIO... | DATA_DIR)", type=PATH, nargs=-1, required=True)
 @click.argument("out_dir", type=PATH)
 def command(system_dir: Path, word: str, inputs: tuple[Path, ...], out_dir: Path) -> None:
-    """Teach a fenonic system a word from a few recordings of it alone, with no spelling.
+    """Teach a fenonic system a new word from a few recordings of that word. It needs no pronunciation.
 
-    Of a DATA_DIR it uses the utterances whose text is WORD; the others steady each speaker's mean. A known word gains
-    a baseform. OUT_DIR is the new system, and may be SYSTEM_DIR.
+    From a DATA_DIR it learns from the utterances whose text is WORD. A word that is already known gains another
+    pronunciation. OUT_DIR is the new system, and may be SYSTEM_DIR.
     """
     data = read_data_dir(inputs[0]) if len(inputs) == 1 and inputs[0].is_dir() else data_from_audio(inputs)
     baseform = add_word(SystemFiles(system_dir), word, data, out_dir)

@@ -1,5 +1,3 @@
-"""The tool bootstrap-model."""
-
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,18 +14,13 @@ from hmmtk.models.model import load_model
 
 
 @tool("bootstrap-model --phone-map map.txt english/model.npz lexicon.txt feats/train 0.npz")
-@click.option(
-    "--phone-map",
-    type=PATH,
-    help="Lines of `phone foreign_phone`, for where the two languages name phones differently. A phone with no "
-    "line takes its namesake.",
-)
+@click.option("--phone-map", type=PATH, help="Lines of `phone foreign_phone`, for phones that are named differently.")
 @click.argument("model_path", metavar="FOREIGN_MODEL", type=PATH)
 @click.argument("lexicon", type=PATH)
 @click.argument("feats_dir", type=PATH)
 @click.argument("model_out", type=PATH)
 def command(phone_map: Path | None, model_path: Path, lexicon: Path, feats_dir: Path, model_out: Path) -> None:
-    """Make a first model for the phones of a lexicon out of another language's model, in place of init-model."""
+    """Make a first model by copying the phones of another language's model. Use it in place of init-model."""
     foreign, features = load_model(model_path), open_features(feats_dir)
     if foreign.whole_words or any(stream.kind == "discrete" for stream in foreign.streams):
         raise InputError(f"{model_path}: this model has no Gaussians of phones to lend; choose one such as tri or sat")

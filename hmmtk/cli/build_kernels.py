@@ -1,5 +1,3 @@
-"""The tool build-kernels."""
-
 import click
 
 from hmmtk import log

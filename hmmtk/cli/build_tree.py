@@ -1,15 +1,6 @@
-"""The tool build-tree."""
-
-from pathlib import Path
-
-import click
-
-from hmmtk import log
-from hmmtk.cli.common import PATH, tool
-from hmmtk.cli.options.settings import most_skipped_option, settings_options, statistics_arguments
-from hmmtk.io.records import save_record
-from hmmtk.models.model import load_model
-from hmmtk.train.statistics import load_statistics, require_enough_aligned
+from hmmtk.cli.common import tool
+from hmmtk.cli.options.estimation import Estimation, estimation_arguments, most_skipped_option
+from hmmtk.cli.options.settings import settings_options
 from hmmtk.train.tying.contexts import ContextStatistics
 from hmmtk.train.tying.trees import TreeSettings, build_tree
 
@@ -21,27 +12,15 @@ from hmmtk.train.tying.trees import TreeSettings, build_tree
 @settings_options(
     TreeSettings,
     "settings",
-    leaves="The most leaves, which are the tied states; 0 follows the amount of speech. Fix it to match "
-    "another system.",
-    size="Multiplies the number of leaves that follows the amount of speech: lower it for a smaller tree.",
+    leaves="The most leaves (tied states). 0 chooses the number from the amount of speech.",
+    size="With --leaves 0: multiplies the chosen number. Lower it for a smaller tree.",
     min_frames="The fewest frames in a leaf. Lower it if a small corpus gets fewer leaves than you ask for.",
-    min_gain="The least gain in log-likelihood for which a leaf is split. Lower it if the tree stops short of "
-    "--leaves.",
-    word_position="Allow questions about a phone's place in its word. Forbid them if words' boundaries mean "
-    "nothing, as in phone recognition.",
+    min_gain="Split a leaf only if it gains this much log-likelihood. Lower it for more leaves.",
+    word_position="Let the trees ask where a phone is in its word. Turn it off for phone recognition.",
 )
-@most_skipped_option
-@click.argument("model_path", metavar="MODEL", type=PATH)
-@statistics_arguments
-@click.argument("model_out", type=PATH)
-def command(
-    settings: TreeSettings, most_skipped: float, model_path: Path, stats: tuple[Path, ...], model_out: Path
-) -> None:
-    """Tie contexts by decision trees, with questions found from the data. Each leaf gets one Gaussian."""
-    model = load_model(model_path)
-    statistics = load_statistics(stats, model)
-    require_enough_aligned(statistics, most_skipped, stats[0])
-    contexts = statistics.extra(ContextStatistics, "contexts", stats[0])
-    model = build_tree(model, contexts, settings)
-    save_record(model_out, model)
-    log.info(f"{model.distribution_count} leaves for {len(contexts.events)} states in context")
+@estimation_arguments(most_skipped_option)
+def command(settings: TreeSettings, files: Estimation) -> None:
+    """Build decision trees that choose which phones in context share a state. Each leaf starts with one Gaussian."""
+    contexts = files.extra(ContextStatistics, "contexts")
+    model = build_tree(files.model, contexts, settings)
+    files.save(model, f"{model.distribution_count} leaves for {len(contexts.events)} states in context")

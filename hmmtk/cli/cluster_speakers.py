@@ -1,5 +1,3 @@
-"""The tool cluster-speakers."""
-
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path

@@ -12,9 +12,7 @@ from hmmtk.scoring.results import collect_results, results_table, results_tsv
 @tool("collect-results work mono tri", "collect-results --table work > RESULTS")
 @click.option("--table", is_flag=True, help="Also print a readable table with confidence intervals.")
 @click.option(
-    "--near-chance",
-    is_flag=True,
-    help="Write nothing, and only warn if these systems are near chance. Use it before training others from them.",
+    "--near-chance", is_flag=True, help="Write nothing; only warn if these systems do little better than guessing."
 )
 @click.argument("work", type=PATH)
 @click.argument("systems", nargs=-1, metavar="[SYSTEM]...")

@@ -1,5 +1,3 @@
-"""The tool combine-lattices."""
-
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path

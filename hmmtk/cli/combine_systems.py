@@ -17,16 +17,18 @@ from hmmtk.system.combining import combine_systems
     help="Keep a lone system's graph and decoding weights, so that the copy needs no tuning. Voters always do.",
 )
 @click.option("--mllr", is_flag=True, help="Adapt the means to each speaker. It helps with a minute of each or more.")
-@click.option("--fine-model", type=PATH, help="A model too large for the first search, for a second one of its words.")
-@click.option("--fine-lm", type=PATH, metavar="ARPA", help="A language model too large for the first search, likewise.")
+@click.option("--fine-model", type=PATH, help="An acoustic model for a second pass, if it is too large for the first.")
+@click.option(
+    "--fine-lm", type=PATH, metavar="ARPA", help="A language model for a second pass, if it is too large for the first."
+)
 @click.argument("systems", type=PATH, nargs=-1, required=True, metavar="SYSTEM_DIR...")
 @click.argument("out_dir", type=PATH)
 def command(
     tuned: bool, mllr: bool, fine_model: Path | None, fine_lm: Path | None, systems: tuple[Path, ...], out_dir: Path
 ) -> None:
-    """Make one system of several that vote, or of one and a second pass.
+    """Make one system out of several that vote, or add a second pass to one system.
 
-    Systems that vote must be tuned, and have one front end; their words may differ. OUT_DIR/chosen names them.
+    Systems that vote must be tuned and have the same front end. OUT_DIR/chosen lists them.
     """
     combine_systems(systems, out_dir, tuned, mllr, fine_model, fine_lm)
     log.info(f"wrote {out_dir} from {', '.join(system.name for system in systems)}")

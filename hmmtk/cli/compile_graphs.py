@@ -1,5 +1,3 @@
-"""The tool compile-graphs."""
-
 from pathlib import Path
 
 import click
@@ -21,8 +19,7 @@ from hmmtk.models.model import load_model
     "--variants",
     type=PATH,
     metavar="UTT2VARIANT",
-    help="For a model from make-variants: its table of each utterance's variant. Without it, all are tried in "
-    "parallel.",
+    help="Each utterance's variant, from make-variants. By default, any.",
 )
 @job_option
 @click.argument("model_path", metavar="MODEL", type=PATH)
@@ -32,10 +29,10 @@ from hmmtk.models.model import load_model
 def command(
     variants: Path | None, job: tuple[int, int], model_path: Path, lexicon_path: Path, text: Path, graphs_out: Path
 ) -> None:
-    """Compile each transcript into its training graph.
+    """Turn each transcript into a training graph, for acc-stats.
 
-    The graphs serve every model with the same topology and tree, so training compiles them once. Tools that read
-    them also take a directory of several jobs' files.
+    Compile them again only when the topology or tree changes. Tools that read graphs also take a directory with
+    several jobs' files.
     """
     model, lexicon, transcripts = load_model(model_path), read_lexicon(lexicon_path), read_transcripts(text)
     vocabulary, names = make_vocabulary(model, lexicon), sorted(transcripts)

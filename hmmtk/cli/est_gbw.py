@@ -1,5 +1,3 @@
-"""The tool est-gbw."""
-
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,11 +6,9 @@ import click
 
 from hmmtk import log
 from hmmtk.cli.common import PATH, tool
-from hmmtk.cli.options.ebw import estimator_parameters, load_discriminative
+from hmmtk.cli.options.ebw import discriminative_statistics, estimator_parameters
+from hmmtk.cli.options.estimation import Estimation
 from hmmtk.cli.options.settings import settings_options
-from hmmtk.io.records import save_record
-from hmmtk.models.model import load_model
-from hmmtk.train.curve import extend_curve
 from hmmtk.train.discriminative.discrete_mmi import ProbabilitySettings
 from hmmtk.train.discriminative.ebw import EbwSettings, gradient_for, update_ebw
 from hmmtk.train.discriminative.gbw import STARTS, GbwSettings, gbw_gaussians
@@ -30,15 +26,14 @@ STATISTICAL_THRESHOLD = 0.375
     "--method",
     type=click.Choice(["gbw", "rebw", "sebw"]),
     default="gbw",
-    help="Generalised Baum-Welch, which needs --utterance-stats; or recursive or statistical EBW, which need only "
-    "the sums.",
+    help="Generalised Baum-Welch, or recursive or statistical EBW.",
 )
 @click.option(
     "--utterance-stats",
     "terms",
     type=PATH,
     metavar="DIR",
-    help="For --method gbw: the directory of each utterance's statistics, from acc-stats --utterance-stats.",
+    help="For --method gbw: the directory from acc-stats --utterance-stats.",
 )
 @settings_options(
     GbwSettings,
@@ -53,8 +48,7 @@ STATISTICAL_THRESHOLD = 0.375
         f"({GbwSettings.start}).",
         list(STARTS),
     ),
-    regularise="For --method gbw: keep I-smoothing and EBW's D. Turn it off only for the thesis's experiment, "
-    "where D just keeps variances positive.",
+    regularise="For --method gbw: keep I-smoothing and EBW's D. Turn it off only to repeat the thesis's experiment.",
 )
 @click.option(
     "--m-steps",
@@ -81,11 +75,7 @@ def command(
     ebw: EbwSettings,
     gradient: str,
     probabilities: ProbabilitySettings,
-    most_skipped: float,
-    curve: Path | None,
-    model_path: Path,
-    stats: tuple[Path, ...],
-    model_out: Path,
+    files: Estimation,
 ) -> None:
     """Re-estimate a model by generalised Baum-Welch, or by recursive or statistical EBW (Hsiao 2012, chapter 4)."""
     if method == "gbw" and (m_steps or not terms or "gaussians" not in parts):
@@ -96,16 +86,16 @@ def command(
         )
     if method != "sebw" and threshold is not None:
         raise click.UsageError("--threshold goes with --method sebw")
-    model = new = load_model(model_path)
-    statistics = load_discriminative(stats, model, most_skipped)
+    model = new = files.model
+    statistics = discriminative_statistics(files)
     ebw = ebw.for_corpus(statistics.corpus_frames)
     if terms:
-        files = statistics.find(TermFiles)
-        if files is None:
+        stored = statistics.find(TermFiles)
+        if stored is None:
             raise click.UsageError(
-                f"{stats[0]} was made without --utterance-stats; run acc-stats --utterance-stats {terms}"
+                f"{files.stats[0]} was made without --utterance-stats; run acc-stats --utterance-stats {terms}"
             )
-        solution = gbw_gaussians(model, statistics, lambda: files.read(terms, model), GbwSettings(**gbw), ebw)
+        solution = gbw_gaussians(model, statistics, lambda: stored.read(terms, model), GbwSettings(**gbw), ebw)
         new = replace(model.keeping_canonical(), streams=solution.streams)
         parts = tuple(part for part in parts if part != "gaussians")
         if len(solution.multipliers):
@@ -120,6 +110,4 @@ def command(
     else:
         ebw = replace(ebw, m_steps=m_steps or 1, threshold=STATISTICAL_THRESHOLD if threshold is None else threshold)
     probabilities = replace(probabilities, gradient=gradient_for(model, gradient))
-    save_record(model_out, update_ebw(new, statistics, ebw, probabilities, parts))
-    extend_curve(curve, statistics)
-    log.info(f"{statistics.summary()}; {statistics.errors} misrecognised")
+    files.save(update_ebw(new, statistics, ebw, probabilities, parts), f"{statistics.errors} misrecognised")

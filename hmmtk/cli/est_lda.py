@@ -1,5 +1,3 @@
-"""The tool est-lda."""
-
 from pathlib import Path
 
 import click
@@ -18,8 +16,7 @@ from hmmtk.train.statistics import load_statistics
     "--dims",
     type=click.IntRange(min=0),
     default=0,
-    help="The dimensions that the projection keeps; 0 follows the amount of speech. Fewer make a smaller, quicker "
-    "model.",
+    help="How many dimensions to keep. 0 chooses from the amount of speech.",
 )
 @click.argument("model_path", metavar="MODEL", type=PATH)
 @statistics_arguments

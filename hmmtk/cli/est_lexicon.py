@@ -1,5 +1,3 @@
-"""The tool est-lexicon."""
-
 from pathlib import Path
 
 import click
@@ -20,8 +18,8 @@ from hmmtk.train.statistics import load_statistics
 @settings_options(
     LexiconSettings,
     "settings",
-    prior_count="Uses that each pronunciation is credited with. More keeps rare ones likelier.",
-    pause_prior_count="Uses of each word that are taken to have the whole corpus's share of pauses after them.",
+    prior_count="A count added to every pronunciation. Raise it to keep rare ones likely.",
+    pause_prior_count="How many uses a word needs before its own rate of pauses outweighs the average.",
 )
 @click.argument("model_path", metavar="MODEL", type=PATH)
 @click.argument("lexicon_path", metavar="LEXICON", type=PATH)
@@ -30,7 +28,7 @@ from hmmtk.train.statistics import load_statistics
 def command(
     settings: LexiconSettings, model_path: Path, lexicon_path: Path, stats: tuple[Path, ...], lexicon_out: Path
 ) -> None:
-    """Learn how likely each pronunciation is, and a pause after each word. Every graph that is made of it uses both."""
+    """Learn how likely each pronunciation is, and how likely a pause is after each word."""
     model = load_model(model_path)
     counts = load_statistics(stats, model).extra(PronunciationStatistics, "pronunciations", stats[0])
     lexicon = update_lexicon(model, read_lexicon(lexicon_path), counts, settings, lexicon_path)

@@ -1,5 +1,3 @@
-"""The tool expand-model."""
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,5 +1,3 @@
-"""The tool export-lattices."""
-
 from dataclasses import replace
 from pathlib import Path
 from typing import Any

@@ -1,5 +1,3 @@
-"""The tool find-oracle."""
-
 from collections.abc import Iterator
 from pathlib import Path
 

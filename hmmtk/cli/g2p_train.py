@@ -18,7 +18,7 @@ from hmmtk.io.records import save_record
     "--order",
     type=click.IntRange(1, MAX_ORDER),
     default=DEFAULT_ORDER,
-    help="The order of the n-gram over letters and their sounds. Lower it for a smaller model of a regular spelling.",
+    help="How many letters of context the rules use, with the letter itself. Lower it for a regular spelling.",
 )
 @encoding_option
 def command(lexicon_file: Path, model_file: Path, order: int) -> None:

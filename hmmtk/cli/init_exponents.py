@@ -1,5 +1,3 @@
-"""The tool init-exponents."""
-
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,20 +43,15 @@ def _by_class(model: Model, classes_path: Path, stats: Path) -> FrameExponents:
     "--codebook",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Weight each frame by its codeword in this codebook, counted from 1, of a discrete or semi-continuous model.",
+    help="Weight each frame by its codeword in codebook N, from 1.",
 )
-@click.option(
-    "--like",
-    type=PATH,
-    metavar="MODEL",
-    help="Copy all the exponents of this model, to start another system from trained ones.",
-)
+@click.option("--like", type=PATH, metavar="MODEL", help="Copy this model's trained exponents instead.")
 @click.argument("model_path", metavar="MODEL", type=PATH)
 @click.argument("model_out", type=PATH)
 def command(
     classes: Path | None, stats: Path | None, codebook: int | None, like: Path | None, model_path: Path, model_out: Path
 ) -> None:
-    """Give a model exponents that depend on the frame, or another model's exponents. est-mmi trains them."""
+    """Let the weight (exponent) of each stream depend on the kind of frame. est-exponents then trains them."""
     if [classes, codebook, like].count(None) != 2 or (classes is None) != (stats is None):
         raise click.UsageError("give one of --classes with --stats, --codebook and --like")
     model = load_model(model_path)

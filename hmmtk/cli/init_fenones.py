@@ -1,5 +1,3 @@
-"""The tool init-fenones."""
-
 from pathlib import Path
 
 import click

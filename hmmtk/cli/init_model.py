@@ -1,5 +1,3 @@
-"""The tool init-model."""
-
 from pathlib import Path
 
 import click
@@ -24,15 +22,13 @@ from hmmtk.models.topology_spec import read_topology_spec
     "--topology",
     type=PATH,
     metavar="YAML",
-    help="The shapes of the HMMs, as in conf/topology: give one for whole words, skips or more states. Without it, "
-    "three states a phone and five for silence.",
+    help="The shapes of the HMMs, as in conf/topology. By default, three states a phone and five for silence.",
 )
 @click.option(
     "--kind",
     type=click.Choice(["continuous", "semicontinuous", "discrete"]),
     default="continuous",
-    help="The output distributions: Gaussian mixtures, or Normandin's discrete or semi-continuous ones, which need "
-    "--codebooks.",
+    help="The output distributions. All but continuous need --codebooks.",
 )
 @click.option(
     "--codebooks", type=PATH, help="The codebooks from vq-train, which the discrete and semi-continuous kinds need."
@@ -41,13 +37,10 @@ from hmmtk.models.topology_spec import read_topology_spec
     "--top-k",
     type=click.IntRange(min=0),
     default=3,
-    help="For the semi-continuous kind: how many of a codebook's best Gaussians score each frame. More is smoother "
-    "and slower.",
+    help="For --kind semicontinuous: how many of the nearest Gaussians score each frame. More is slower.",
 )
 @click.option(
-    "--text",
-    type=PATH,
-    help="The training transcripts. If the lexicon lacks any of their words, the model gets a unit for those.",
+    "--text", type=PATH, help="The training transcripts, so that words missing from the lexicon get a model too."
 )
 @click.argument("lexicon", type=PATH)
 @click.argument("feats_dir", type=PATH)
@@ -62,7 +55,7 @@ def command(
     feats_dir: Path,
     model_out: Path,
 ) -> None:
-    """Make a flat-start model for the units of a lexicon."""
+    """Make an untrained model (a flat start) for the phones of a lexicon."""
     if (kind == "continuous") != (codebooks is None):
         raise click.UsageError("--codebooks goes with --kind discrete or semicontinuous, and they need it")
     books = load_record(codebooks, Codebooks) if codebooks else None

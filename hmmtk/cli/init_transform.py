@@ -1,5 +1,3 @@
-"""The tool init-transform."""
-
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,7 +28,7 @@ def _defaults(field: str, *methods: str) -> str:
     "--method",
     type=click.Choice(list(SHAPES)),
     default="gdft",
-    help="The kind of feature transform: gdft, which gdft-est trains, or fmmi or rdlt, which est-fmmi trains.",
+    help="The kind of transform. gdft-est trains gdft, and est-fmmi the others.",
 )
 @settings_options(
     TransformShape,
@@ -55,10 +53,7 @@ def _defaults(field: str, *methods: str) -> str:
 def command(
     method: str, shape: dict[str, Any], transforms: Path | None, model_path: Path, feats_dir: Path, model_out: Path
 ) -> None:
-    """Cluster frames into classes, and give a model a feature transform for each that changes nothing yet.
-
-    gdft-est trains a gdft transform, and est-fmmi the other two.
-    """
+    """Add an untrained feature transform to a model, with a part for each class of frames."""
     model = load_model(model_path)
     features = open_features(feats_dir, model.front_end)
     diagonal_stream(model, f"{model_path}: feature-space training")

@@ -1,5 +1,3 @@
-"""The tool learn-baseforms."""
-
 from pathlib import Path
 
 import click

@@ -25,21 +25,16 @@ ids_option = click.option(
     type=click.Choice(["auto", *map(str, range(10))]),
     default="3",
     metavar="N|auto",
-    help="The n of the n-grams, up to 9; more text bears a higher one. 0 is a uniform word loop; auto chooses "
-    "among 0 to 3 by held-out perplexity.",
+    help="The n of the n-grams, up to 9. 0 makes all words equally likely. auto chooses from 0 to 3 on held-out text.",
 )
 @click.option(
-    "--lexicon",
-    type=PATH,
-    help="Give each word of this lexicon a probability, so that those not in TEXT can be recognised too, and spell "
-    "TEXT's words its way.",
+    "--lexicon", type=PATH, help="Also include this lexicon's words that are not in TEXT, and use its spellings."
 )
 @click.option(
     "--subwords",
     type=click.IntRange(1, 100_000),
     metavar="N",
-    help="Model about N pieces of words, so that decode can spell words that neither TEXT nor the lexicon has. Try "
-    "1000, with --order 5, where many words are unknown.",
+    help="Model about N pieces of words, so that new words can be recognised. Try 1000, with --order 5.",
 )
 @ids_option
 @click.argument("text", type=PATH)

@@ -1,5 +1,3 @@
-"""The tool make-graph."""
-
 from pathlib import Path
 
 import click
@@ -12,17 +10,8 @@ from hmmtk.system.stored_graph import save_graph
 
 
 @tool("make-graph --lm lm.arpa model.npz lexicon.txt graph.npz")
-@click.option(
-    "--lm",
-    type=PATH,
-    metavar="ARPA",
-    help="An ARPA language model of any order. With neither it nor --grammar, any word may follow any other.",
-)
-@click.option(
-    "--grammar",
-    type=PATH,
-    help="Allow only the sentences of this JSGF grammar or list, as for commands or digit strings.",
-)
+@click.option("--lm", type=PATH, metavar="ARPA", help="An ARPA language model, of any order.")
+@click.option("--grammar", type=PATH, help="Allow only the sentences of this JSGF grammar or list.")
 @click.argument("model", type=PATH)
 @click.argument("lexicon", type=PATH)
 @click.argument("graph_out", type=PATH)

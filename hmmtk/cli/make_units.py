@@ -1,5 +1,3 @@
-"""The tool make-units."""
-
 from pathlib import Path
 
 import click
@@ -23,16 +21,15 @@ from hmmtk.train.statistics import load_statistics
 @settings_options(
     UnitSettings,
     "settings",
-    least_examples="A word that the transcripts have this often gets units of its own; a rarer one borrows them.",
-    frames_per_block="With --model: a unit gets a block for every so many frames that it lasts. Raise it for "
-    "fewer distributions.",
+    least_examples="A word needs this many examples to get its own units. Rarer words borrow them.",
+    frames_per_block="With --model: give a unit one block for this many frames of its length.",
 )
 @click.option(
     "--model",
     "model_path",
     type=PATH,
-    help="A model that was trained with the units of an earlier run. Each unit then gets as many duration blocks as "
-    "it needs, not one, and OUT_DIR/classes.txt is written for init-exponents.",
+    help="A model trained with the units of an earlier run, to size each unit by its duration. It also "
+    "writes OUT_DIR/classes.txt, for init-exponents.",
 )
 @click.option("--stats", type=PATH, help="That model's statistics, from which the durations are measured.")
 @click.argument("blocks", type=PATH)

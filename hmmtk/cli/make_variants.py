@@ -1,5 +1,3 @@
-"""The tool make-variants."""
-
 from pathlib import Path
 
 import click

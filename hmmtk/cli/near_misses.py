@@ -1,5 +1,3 @@
-"""The tool near-misses."""
-
 from pathlib import Path
 
 import click
@@ -19,13 +17,13 @@ from hmmtk.train.discriminative.near_misses import hardest, margin, near_misses
     "--share",
     type=click.FloatRange(min=0),
     default=0.2,
-    help="A near miss is an utterance whose margin is under this share of the mean margin. Raise it to list more.",
+    help="List utterances whose margin is under this share of the mean margin.",
 )
 @click.option(
     "--hardest",
     "part",
     type=click.FloatRange(0, 1),
-    help="In place of --share: list this part of all the utterances, those with the least margins.",
+    help="Instead of --share: list this share of the utterances, hardest first.",
 )
 @click.argument("lattices", type=PATH)
 @click.argument("text", type=PATH)

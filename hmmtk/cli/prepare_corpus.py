@@ -34,16 +34,9 @@ def which_digits(corpus: Path | None, download: bool) -> str:
 @click.argument("name", metavar="NAME", type=click.Choice(["digits", "tidigits", "synthetic", *SOURCES]))
 @click.argument("out_dir", type=PATH)
 @click.option("--corpus", type=PATH, metavar="DIR", help="The folder of a copy of the corpus that you already have.")
+@click.option("--download", is_flag=True, help="Fetch the corpus from GitHub. Nothing else opens a connection.")
 @click.option(
-    "--download",
-    is_flag=True,
-    help="Fetch the corpus from GitHub, if you have no copy. Nothing else opens a connection.",
-)
-@click.option(
-    "--download-dir",
-    type=PATH,
-    metavar="DIR",
-    help="Where --download keeps the corpus; name one place to share it between runs.  [default: OUT_DIR/download]",
+    "--download-dir", type=PATH, metavar="DIR", help="Where --download keeps the corpus.  [default: OUT_DIR/download]"
 )
 @click.option(
     "--url",
@@ -52,10 +45,7 @@ def which_digits(corpus: Path | None, download: bool) -> str:
     help="For --download: the .tar.gz of a mirror, if GitHub is out of reach. HMMTK_CORPUS_URL also sets it.",
 )
 @click.option(
-    "--units",
-    type=click.Choice(["words", "letters"]),
-    default="words",
-    help="For mboshi: recognise words, or letters, which tests the acoustic model more and the vocabulary less.",
+    "--units", type=click.Choice(["words", "letters"]), default="words", help="For mboshi: recognise words or letters."
 )
 @click.option("--children", is_flag=True, help="Use the children of tidigits as well as the adults.")
 @threads_option

@@ -1,5 +1,3 @@
-"""The tool prune-lattices."""
-
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -21,8 +19,7 @@ from hmmtk.search.rescoring import prune_lattice
     type=click.FloatRange(min=0),
     required=True,
     metavar="X",
-    help="Keep the paths this far behind the best, in the units of decode's --lattice-beam. Lower it for smaller "
-    "lattices.",
+    help="Keep paths that are up to this far behind the best, like decode's --lattice-beam.",
 )
 @weight_options
 @click.argument("lattices", type=PATH)

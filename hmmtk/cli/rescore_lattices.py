@@ -1,5 +1,3 @@
-"""The tool rescore-lattices."""
-
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -71,22 +69,10 @@ def scorer_for(
     "rescore-lattices --lm trigram.arpa dev.npz dev-trigram.npz",
     "rescore-lattices --model exp/bmmi/model.npz --feats feats/mfcc/dev dev.npz dev-bmmi.npz",
 )
+@click.option("--lm", type=PATH, metavar="ARPA", help="Score with this ARPA model, such as one of a higher order.")
+@click.option("--model", type=PATH, help="Score with this acoustic model, which must have the same tree.")
 @click.option(
-    "--lm",
-    type=PATH,
-    metavar="ARPA",
-    help="Replace the n-gram scores with those of this ARPA model, such as one of a higher order.",
-)
-@click.option(
-    "--model",
-    type=PATH,
-    help="Replace the acoustic scores with those of this model, which must have the same tree. It needs --feats.",
-)
-@click.option(
-    "--feats",
-    type=PATH,
-    metavar="FEATS_DIR",
-    help="For --model: the features directory that the lattices were decoded from.",
+    "--feats", type=PATH, metavar="FEATS_DIR", help="For --model: the features that the lattices were decoded from."
 )
 @transforms_option
 @adaptation_options

@@ -18,10 +18,7 @@ from hmmtk.scoring.significance import compare_systems, error_interval
 @click.option("--cer", is_flag=True, help="Add the character error rate; the space between words is a character.")
 @click.option("--interval", is_flag=True, help="Add a 95% bootstrap interval for the word error rate.")
 @click.option(
-    "--compare",
-    type=PATH,
-    metavar="BASELINE",
-    help="Add a paired significance test against the hypotheses of another system, in this file.",
+    "--compare", type=PATH, metavar="BASELINE", help="Test whether the difference from these hypotheses is significant."
 )
 @click.option("--utt2spk", type=PATH, help="Add a table of errors by speaker, with the speakers from this file.")
 @click.option(
@@ -29,13 +26,9 @@ from hmmtk.scoring.significance import compare_systems, error_interval
     type=click.IntRange(min=0),
     default=0,
     metavar="N",
-    help="Add the N commonest substitutions, insertions and deletions, to see which words need work.",
+    help="List the N commonest errors, to see which words need work.",
 )
-@click.option(
-    "--alignments",
-    is_flag=True,
-    help="Add each wrong utterance, with its reference and hypothesis aligned word against word.",
-)
+@click.option("--alignments", is_flag=True, help="Show each wrong utterance, word against word.")
 @click.option("--ignore-case", is_flag=True, help="Count words that differ only in case as equal.")
 @click.argument("ref_text", type=PATH)
 @click.argument("hyp_text", type=PATH)

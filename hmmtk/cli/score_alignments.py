@@ -1,5 +1,3 @@
-"""The tool score-alignments."""
-
 from pathlib import Path
 
 import click
@@ -30,9 +28,9 @@ from hmmtk.scoring.error_views import columns
 def command(tiers: tuple[str, ...], worst: int, marked_dir: Path, aligned_dir: Path) -> None:
     """Compare an aligner's TextGrids with those that people marked.
 
-    Files are paired by name and labels by edit distance. The start and the end of each pair of equal labels are
-    boundaries. For each tier, prints their mean, median and signed median (bias; positive is late) error in ms, the
-    per cent within 10, 20 and 50 ms, and the per cent of the marked intervals that were paired (found).
+    For each tier it prints the mean and median boundary error in ms, the bias (positive is late), the per cent of
+    boundaries within 10, 20 and 50 ms, and the per cent of the marked intervals that were found. Files are paired by
+    name, and intervals by their labels.
     """
     files = paired_files(marked_dir, aligned_dir)
     unpaired = [marked for marked, aligned in files if aligned is None]

@@ -1,5 +1,3 @@
-"""The tool segment-data."""
-
 from dataclasses import replace
 from pathlib import Path
 

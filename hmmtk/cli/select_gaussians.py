@@ -1,5 +1,3 @@
-"""The tool select-gaussians."""
-
 from pathlib import Path
 
 import click
@@ -16,18 +14,18 @@ from hmmtk.train.selection import SelectionSettings, with_selection
     "--clusters",
     type=click.IntRange(1, 4096),
     default=SelectionSettings.clusters,
-    help="The most clusters to group the Gaussians into. Raise it, with --kept, for a large model.",
+    help="The most clusters. Raise it, with --kept, for a large model.",
 )
 @click.option(
     "--kept",
     type=click.IntRange(min=1),
     default=SelectionSettings.kept,
-    help="How many of the clusters nearest to a frame are scored. Lower it for speed; raise it if errors rise.",
+    help="How many clusters score each frame. Raise it if errors rise.",
 )
 @click.argument("model_path", metavar="MODEL", type=PATH)
 @click.argument("model_out", type=PATH)
 def command(clusters: int, kept: int, model_path: Path, model_out: Path) -> None:
-    """Cluster a finished model's Gaussians, so that searches score only those in the clusters nearest the speech."""
+    """Speed up a trained model: cluster its Gaussians, so that each frame is scored only by the nearest clusters."""
     model = with_selection(load_model(model_path), SelectionSettings(clusters, kept))
     save_record(model_out, model)
     assert model.selection

@@ -1,5 +1,3 @@
-"""The tool show-info."""
-
 from pathlib import Path
 
 import click
@@ -22,10 +20,7 @@ from hmmtk.scoring.report.dot import file_dot
     help="Print a model's HMMs or decision trees, or a word lattice, as a graph for Graphviz to draw.",
 )
 @click.option(
-    "--only",
-    multiple=True,
-    metavar="NAME",
-    help="With --dot: draw this unit, not all, or this utterance, not the first. It may be repeated.",
+    "--only", multiple=True, metavar="NAME", help="With --dot: draw only this unit or utterance. May be repeated."
 )
 @click.argument("file", type=PATH)
 def command(full: bool, dot: str | None, only: tuple[str, ...], file: Path) -> None:

@@ -24,12 +24,10 @@ from hmmtk.io.datadir import read_data_dir, write_data_dir
     "--max-utterances",
     type=click.IntRange(min=1),
     default=500,
-    help="Hold out no more than about this many utterances, whatever --fraction says. Raise it for a large test set.",
+    help="Hold out at most about this many, whatever --fraction says.",
 )
 @click.option(
-    "--share-speakers",
-    is_flag=True,
-    help="Hold out some of every speaker, however many there are. Use it if the system is for these speakers alone.",
+    "--share-speakers", is_flag=True, help="Hold out a part of every speaker. Use it if the system is only for them."
 )
 @click.option("--seed", default=0, help="The seed of the random choice: change it for another split.")
 @sittings_option

@@ -24,25 +24,12 @@ from hmmtk.io.text import composed, excerpt, read_rows
 )
 @click.option("--utterances", "listing", type=PATH, help="Keep the utterances whose ids begin the lines of this file.")
 @click.option(
-    "--count",
-    type=click.IntRange(min=1),
-    help="Keep at most this many utterances, from each speaker in proportion, as for a quick trial.",
+    "--count", type=click.IntRange(min=1), help="Keep at most this many utterances, spread over the speakers."
 )
+@click.option("--invert", is_flag=True, help="Keep the utterances that the other options would drop.")
+@click.option("--seed", default=0, help="Change it for --count to choose other utterances.")
 @click.option(
-    "--invert",
-    is_flag=True,
-    help="Keep just the utterances that the other options would drop, as to leave a speaker out.",
-)
-@click.option(
-    "--seed", default=0, help="The seed of the random choice: change it for --count to choose other utterances."
-)
-@click.option(
-    "--add",
-    "others",
-    type=PATH,
-    multiple=True,
-    metavar="DIR",
-    help="Combine DATA_DIR with this data directory. May be repeated.",
+    "--add", "others", type=PATH, multiple=True, metavar="DIR", help="Also take this data directory. May be repeated."
 )
 @click.option("--prefix", is_flag=True, help="Begin each id with its directory's name, so that equal ids stay apart.")
 def command(

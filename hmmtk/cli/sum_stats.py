@@ -1,5 +1,3 @@
-"""The tool sum-stats."""
-
 from pathlib import Path
 
 import click

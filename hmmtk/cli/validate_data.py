@@ -16,22 +16,11 @@ from hmmtk.io.lexicon import read_lexicon
 
 @tool("validate-data --lexicon lexicon.txt data/test", "validate-data --training --repair work/data/train data/train")
 @click.argument("data_dir", type=PATH)
-@click.option(
-    "--lexicon",
-    "lexicon_file",
-    type=PATH,
-    help="Also check that this lexicon has the transcripts' words, and list those that it lacks.",
-)
+@click.option("--lexicon", "lexicon_file", type=PATH, help="Also list the words that this lexicon lacks.")
 @click.option("--repair", type=PATH, metavar="OUT_DIR", help="Write a repaired copy here, if there are no errors.")
+@click.option("--training", is_flag=True, help="Require transcripts, and a lexicon with most of their words.")
 @click.option(
-    "--training",
-    is_flag=True,
-    help="The data is for training: require transcripts, and that the lexicon has most of their words.",
-)
-@click.option(
-    "--allow-missing-words",
-    is_flag=True,
-    help="With --training: go on even if the lexicon lacks most words, as when g2p-apply is to add them.",
+    "--allow-missing-words", is_flag=True, help="With --training: go on even if the lexicon lacks most words."
 )
 @click.option("--skip-bad-audio", is_flag=True, help="Leave out utterances whose audio is missing or damaged.")
 @click.option("--keep-spelling", is_flag=True, help="Leave case and punctuation as they are in the copy, for align.")
@@ -54,12 +43,11 @@ def command(
     sittings: re.Pattern[str] | None,
     threads: int,
 ) -> None:
-    """List every problem in a data directory, with its cure.
+    """Check a data directory, and list every problem with its cure. DATA_DIR is never changed.
 
-    Warnings are about what the repaired copy mends or leaves out; errors are yours to mend, and give exit status 1.
-    DATA_DIR is never changed. The words that the lexicon lacks are printed as `word count`, most frequent first, or
-    go to missing_words.txt in the repaired copy. There too_long.txt lists any utterances
-    that are too long to train on.
+    --repair fixes or leaves out what gets a warning. You must fix errors yourself; they give exit status 1. Words
+    that the lexicon lacks are printed as `word count`. With --repair they go to missing_words.txt, and utterances too
+    long to train on are listed in too_long.txt.
     """
     if repair:
         require_distinct(data_dir, repair)

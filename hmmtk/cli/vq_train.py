@@ -1,5 +1,3 @@
-"""The tool vq-train."""
-
 from pathlib import Path
 
 import click
@@ -21,8 +19,7 @@ def parse_sizes(context: click.Context, option: click.Parameter, value: str | No
     "--sizes",
     metavar="N,N,...",
     callback=parse_sizes,
-    help="Codewords for each stream; without it, 128 for cepstra, 32 for energy, 256 for a single stream. Larger "
-    "codebooks need more speech.",
+    help="Codewords for each stream. By default 128 for cepstra, 32 for energy, or 256 for a single stream.",
 )
 @threads_option
 @click.argument("feats_dir", type=PATH)

@@ -1,5 +1,3 @@
-"""The tool vtln-train."""
-
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +16,7 @@ from hmmtk.models.model import load_model
     "--gaussians",
     type=click.IntRange(1, 4096),
     default=VtlnSettings.gaussians,
-    help="The most Gaussians in the mixture that judges a speaker's warp. Fewer are quicker.",
+    help="The most Gaussians in the mixture that picks a warp. Fewer are quicker.",
 )
 @click.option(
     "--widest",

@@ -1,5 +1,3 @@
-"""The tool vtln-warps."""
-
 from pathlib import Path
 
 import click

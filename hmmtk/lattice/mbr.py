@@ -60,11 +60,6 @@ class _Election:
         return errors / len(self._voters), slots, votes / len(self._voters)
 
 
-def expected_errors(lattice: Lattice, scores: Floats, words: Sequence[int]) -> float:
-    """A close upper bound on the mean edit distance between words of this lattice and its paths."""
-    return _Election([lattice], [scores]).hold(words)[0]
-
-
 def with_confidences(lattice: Lattice, scores: Floats) -> list[TimedWord]:
     """The best path's words."""
     best = best_path_words(lattice, scores)

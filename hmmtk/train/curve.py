@@ -8,10 +8,9 @@ from hmmtk.train.statistics import Statistics
 HEADER = "pass\tobjective\tframes\tskipped\terrors"
 
 
-def extend_curve(path: Path | None, statistics: Statistics) -> None:
-    if path:
-        lines = path.read_text("utf-8", "replace").splitlines() if path.exists() else [HEADER]
-        objective = f"{statistics.objective / max(statistics.frames, 1):.6f}"
-        row = len(lines), objective, statistics.frames, statistics.skipped, statistics.errors
-        allow_update(path)
-        write_lines(path, [*lines, "\t".join(map(str, row))])
+def extend_curve(path: Path, statistics: Statistics) -> None:
+    lines = path.read_text("utf-8", "replace").splitlines() if path.exists() else [HEADER]
+    objective = f"{statistics.objective / max(statistics.frames, 1):.6f}"
+    row = len(lines), objective, statistics.frames, statistics.skipped, statistics.errors
+    allow_update(path)
+    write_lines(path, [*lines, "\t".join(map(str, row))])

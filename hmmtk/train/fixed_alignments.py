@@ -9,31 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from hmmtk import log
-from hmmtk.graphs.graph import Graph, make_graph
+from hmmtk.graphs.graph import Graph
 from hmmtk.io.record_tables import write_table
 from hmmtk.io.records import fingerprint
-from hmmtk.models.model import Model
-from hmmtk.models.scores import FrameScores
 from hmmtk.search.trellis import StatePath
 from hmmtk.train.accumulators import UtteranceStatistics
 from hmmtk.train.criteria import Criterion, EStep
 from hmmtk.train.training_set import TrainingSet
 
 FILE_ARCS = 2**21
-
-
-def path_graph(path: StatePath, scores: FrameScores, model: Model, lm_weight: float) -> Graph:
-    """The graph that has only this path, with the part of its scores that is not the acoustic model's.
-
-    For a path whose graph is not at hand. `utterances_of` reads the same weights from that, and scores nothing.
-    """
-    emits = path.distribution >= 0
-    acoustic = model.transition_scores[path.transition]
-    acoustic[emits] += scores.at(path.frame[emits] - 1, path.distribution[emits])
-    nodes = np.arange(len(emits) + 1)
-    final = np.where(nodes == len(emits), path.total - path.scores[-1], -np.inf)
-    weight = np.diff(path.scores, prepend=0.0) - acoustic / lm_weight
-    return make_graph(nodes[:-1], nodes[1:], path.distribution, path.transition, path.word, weight, final)
 
 
 def fixed_alignments(training: TrainingSet, names: Sequence[str], lm_weight: float) -> Iterator[tuple[str, Graph]]:

@@ -145,7 +145,7 @@ class ExampleInputs:
         write_folder(folder / "s5/exp/tri3", kaldi)
         write_folder(folder / "s5", {"conf/mfcc.conf": "--use-energy=false\n"})
         rng = np.random.default_rng(0)
-        frames = {name: round(50 * audio_info(str(corpus.audio(name)), False).duration) for name in train}
+        frames = {name: round(50 * audio_info(str(corpus.audio(name))).duration) for name in train}
         np.savez(folder / "hubert.npz", **{name: rng.normal(size=(count, 4)) for name, count in frames.items()})
 
     def find(self, name, tool=None):

@@ -64,8 +64,9 @@ def test_oracle_pruning_and_risk_agree_with_enumeration(seed):
 
     best, chosen = strings[totals.argmax()], [each.word for each in mbr.minimum_risk_words([lattice], [scores])]
     true_risk = np.exp(totals - np.logaddexp.reduce(totals)) @ [edit_distance(best, words) for words in strings]
-    assert true_risk - 1e-6 <= mbr.expected_errors(lattice, scores, best) <= 1.25 * true_risk
-    assert mbr.expected_errors(lattice, scores, chosen) <= mbr.expected_errors(lattice, scores, best) + 1e-4
+    risk, chosen_risk = (mbr._Election([lattice], [scores]).hold(words)[0] for words in (best, chosen))
+    assert true_risk - 1e-6 <= risk <= 1.25 * true_risk
+    assert chosen_risk <= risk + 1e-4
 
 
 def test_least_risk_can_be_a_string_that_no_path_has():

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from helpers import random_model
 
-from hmmtk.cli.fix_alignments import path_graph
 from hmmtk.errors import InputError
 from hmmtk.graphs.compile import sentence_graphs
 from hmmtk.graphs.decoding import build_decoding_graph
@@ -19,6 +18,7 @@ from hmmtk.models.scores import FrameScores
 from hmmtk.search.trellis import SearchSettings, Trellis
 from hmmtk.train.criteria import Criterion, EStep, classification_gain, is_word_lattice
 from hmmtk.train.discriminative.accuracy import Segments, approximate_accuracy, phone_accuracy, word_accuracy
+from hmmtk.train.fixed_alignments import utterances_of
 from hmmtk.train.training_set import Example
 
 FRAMES = 14
@@ -162,7 +162,7 @@ def test_a_lattice_that_lacks_the_reference_is_given_it(problem):
 def test_a_lattice_of_the_reference_alone_teaches_nothing(problem):
     path = problem.e_step("ml")(problem.example()).path
     example = problem.example()
-    alignment = path_graph(path, example.scores, problem.model, LM_WEIGHT)
+    alignment = next(utterances_of(path, example.graph))
     trellis = Trellis()
     trellis.search(alignment, example.scores, problem.model.transition_scores, SearchSettings(LM_WEIGHT), WORD_LINKS)
     assert trellis.best_path().total == pytest.approx(path.total, abs=1e-4)

@@ -19,10 +19,8 @@ weight_options = settings_options(
     SearchSettings,
     "weights",
     overrides=True,
-    lm_weight="The language model's weight: acoustic scores are divided by it. Give it to try another than the "
-    "one that made the lattices.",
-    word_penalty="The word insertion penalty, taken off the score for each word: raise it against insertions. "
-    "By default, the one that made the lattices.",
+    lm_weight="The language model's weight. By default, the one that made the lattices.",
+    word_penalty="Taken off the score for each word. By default, the one that made the lattices.",
 )
 output_option = click.option(
     "--output", type=PATH, help="Write the lines to this file, whole or not at all, and not to standard output."
@@ -31,16 +29,13 @@ ctm_option = click.option(
     "--ctm", type=PATH, help="Also write the words with their times and confidences to this file, in CTM format."
 )
 nbest_option = click.option(
-    "--nbest",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="Print the N best word strings within the lattice beam, as `id-RANK words...`.",
+    "--nbest", type=click.IntRange(min=1), metavar="N", help="Print the N best word strings, as `id-RANK words...`."
 )
 data_option = click.option(
     "--data",
     type=PATH,
     metavar="DATA_DIR",
-    help="For segmented recordings: the decoded data directory, so that the times of --ctm are within its recordings.",
+    help="The decoded data directory, so that --ctm has times within whole recordings.",
 )
 
 

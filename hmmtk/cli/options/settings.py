@@ -12,6 +12,22 @@ from hmmtk.cli.common import PATH, given
 Command = Callable[..., None]
 
 
+def record_parameters(kind: Any, name: str, *parameters: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Options and arguments that are named as the fields of a record. The command gets that record, as `name`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gather(**arguments: Any) -> None:
+            values = {it.name: arguments.pop(it.name) for it in dataclasses.fields(kind) if it.name in arguments}
+            command(**arguments, **{name: kind(**values)})
+
+        for add in reversed(parameters):
+            add(gather)
+        return gather
+
+    return decorate
+
+
 def settings_options(
     kind: Any, name: str, prefix: str = "", overrides: bool = False, **fields: str | tuple[str, Sequence[str]]
 ) -> Callable[[Command], Command]:
@@ -44,32 +60,6 @@ def settings_options(
 
 
 transforms_option = click.option(
-    "--transforms",
-    type=PATH,
-    help="Speakers' CMLLR (fMLLR) transforms from adapt-speakers, a file or a directory of them, to apply to the "
-    "features of a speaker-adaptive model.",
-)
-curve_option = click.option(
-    "--curve",
-    type=PATH,
-    metavar="TSV",
-    help="Add a line with this pass's objective to this table, from which make-report draws the training curve.",
+    "--transforms", type=PATH, help="For a speaker-adaptive model: the file or directory that adapt-speakers wrote."
 )
 statistics_arguments = click.argument("stats", type=PATH, nargs=-1, required=True)
-most_skipped_option = click.option(
-    "--most-skipped",
-    type=click.FloatRange(0, 1),
-    default=0.25,
-    help="Fail if more than this share of the utterances could not be aligned. Raise it only if you know that many "
-    "transcripts are wrong.",
-)
-
-
-reuse_alignments_option = click.option(
-    "--reuse-alignments",
-    "reused",
-    type=PATH,
-    metavar="DIR",
-    help="Take the alignments that acc-stats --save-alignments wrote in place of a search, which is several times "
-    "quicker. An utterance that has none is searched.",
-)

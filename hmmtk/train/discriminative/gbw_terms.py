@@ -18,7 +18,6 @@ from hmmtk.models.model import Model
 from hmmtk.train.accumulators import UtteranceStatistics
 
 FILE_BYTES = 2**25
-REFERENCE, COMPETITOR = 0, 1
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class UtteranceMoments:
 
     observations: Floats  # (frames * dims,) float32
     share_counts: Ints  # (streams,) int32 shares; 0 for a discrete stream
-    side: Ints  # (shares,) uint8: REFERENCE or COMPETITOR
+    side: Ints  # (shares,) uint8: 0 for the reference, 1 for the competitors
     frames: Ints  # (shares,) int32, as is the next
     components: Ints
     weights: Floats  # (shares,) float32
