@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 
+from hmmtk.data.numerals import is_numeral, language_of, readings
 from hmmtk.data.unspaced import cut_into_words, is_unspaced, word_endings
 from hmmtk.io.lexicon import SILENCE, Lexicon
 from hmmtk.io.orthography import (
@@ -36,6 +37,7 @@ _MOST_JOINTS = 20
 JOINED_TAG = "bracketed phrases are taken for one tag each"
 JOINED_PHRASE = "runs of words are taken for a phrase of the lexicon"
 CUT_UNSPACED = "runs of text without spaces are cut into the lexicon's words"
+SPELT_NUMERAL = "figures and symbols are written out in the lexicon's words"
 SPLIT_COMPOUND = "words are split into the lexicon's at an apostrophe or hyphen"
 
 
@@ -86,7 +88,24 @@ class Speller:
         self._words: dict[str, Words] = {}
 
     def transcript(self, written: Sequence[str]) -> Words:
-        return tuple(word for token in self.tokens(written) for word in self.words(token))
+        return tuple(word for token in self.tokens(written) for word in self._said(token) or self.words(token))
+
+    @cached_property
+    def language(self) -> str | None:
+        """The one that the lexicon counts in."""
+        return language_of(self.lexicon.match) if self.lexicon.entries else None
+
+    def readings(self, token: str) -> list[Words]:
+        """The ways to say figures or symbols that the lexicon does not list. Some of their words may be new to it."""
+        if not is_numeral(token) or self.lexicon.find(token) or not self.language:
+            return []
+        return [tuple(word for it in way for word in self.words(it)) for way in readings(token, self.language)]
+
+    def _said(self, token: str) -> Words:
+        """A numeral's words, if there is little doubt of them. A wrong reading would teach a model wrong sounds."""
+        ways = [way for way in self.readings(token) if all(word in self.lexicon.entries for word in way)]
+        is_clear = len(ways) == 1 or (ways and sum(map(str.isdecimal, token)) <= 2)
+        return self._guess(SPELT_NUMERAL, token, ways[0]) if is_clear else ()
 
     def tokens(self, written: Sequence[str]) -> Words:
         """A tag or a phrase of several words is one token, and text without spaces is several."""

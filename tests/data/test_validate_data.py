@@ -94,7 +94,7 @@ def test_a_code_page_can_be_stated(corpus, tmp_path, run_tool):
     (corpus / "text").write_text("a déjà\n", "cp1252")
     assert run_tool("validate-data", "--encoding", "cp1252", "--repair", tmp_path / "out", corpus).code == 0
     assert (tmp_path / "out/text").read_text("utf-8") == "a déjà\n"
-    assert "not UTF-8" in run_tool("validate-data", corpus).stderr
+    assert "not Unicode, so read as" in run_tool("validate-data", corpus).stderr
 
 
 @pytest.mark.parametrize(
