@@ -17,10 +17,12 @@ from hmmtk.features.normalise import (
     normaliser_of,
 )
 from hmmtk.features.speech import HELD_SECONDS, activity_of_cepstra, bridge_digital_silence
+from hmmtk.io.audio_levels import quiet_gain
 from hmmtk.kernels import cepstra as kernels
 
 WARM_UP_FRAMES = 100  # Held back to give a first estimate, and the weight of that estimate or of a prior.
 MEMORY_FRAMES = 6000  # After this many, old frames are forgotten exponentially.
+GAIN_SECONDS = 0.25  # Of a stream's first sound, held back to choose its gain.
 
 STEP_FRAMES, LOOKAHEAD_FRAMES = 16, 16  # Of the normaliser that hears speech alone, as are the rest.
 SPEECH_MEMORY_FRAMES = 1000
@@ -65,6 +67,29 @@ class _SpeechNormaliser:
         return vectors
 
 
+class _Raiser:
+    """Raises a very quiet stream, by a gain that its first sound settles.
+
+    Whole numbers are left alone: before anyone speaks, a quiet room cannot be told from a quiet recorder, and only
+    finer samples show that there is more to hear.
+    """
+
+    def __init__(self, rate: int) -> None:
+        self._rate, self._held, self._gain = rate, np.empty(0, np.float32), np.float32(0)
+
+    def accept(self, samples: Floats, last: bool = False) -> Floats:
+        if self._gain:
+            return samples * self._gain
+        held, wanted = np.concatenate([self._held, samples]), round(GAIN_SECONDS * self._rate)
+        zeros = int(np.append(held != 0, True).argmax())
+        if len(held) - zeros < wanted and not last:
+            self._held = held[zeros:]
+            return held[:zeros]
+        first = held[zeros : zeros + wanted]  # The mean of two channels has halves.
+        self._gain = quiet_gain([first], self._rate) if (first % 0.5).any() else np.float32(1)
+        return held * self._gain
+
+
 class OnlineFeatures:
     """Feature vectors normalised by a running mean. They do not depend on how the audio is cut into chunks.
 
@@ -76,7 +101,7 @@ class OnlineFeatures:
         self.front_end = front_end = replace(front_end, sample_rate=front_end.sample_rate or choose_sample_rate([rate]))
         if front_end.kaldi_pitch:
             raise InputError("the model's pitch features need the whole of an utterance; give it files, not a stream")
-        self._stream = CepstraStream(front_end, rate, warp)
+        self._raiser, self._stream = _Raiser(rate), CepstraStream(front_end, rate, warp)
         if prior_mean is not None and np.shape(prior_mean) != (front_end.coefficients,):
             raise InputError(f"the prior mean has shape {np.shape(prior_mean)}; give {front_end.coefficients} cepstra")
         self._prior_mean = prior_mean
@@ -88,11 +113,12 @@ class OnlineFeatures:
 
     def accept(self, samples: Floats) -> Floats:
         """(frames, dims) The vectors that these mono samples, on the scale of 16-bit integers, complete."""
-        return self._advance(self._stream.accept(checked_samples(samples)), last=False)
+        return self._advance(self._stream.accept(self._raiser.accept(checked_samples(samples))), last=False)
 
     def finish(self) -> Floats:
         """The vectors that were waiting for more audio."""
-        return self._advance(self._stream.finish(), last=True)
+        held = self._stream.accept(self._raiser.accept(np.empty(0, np.float32), last=True))
+        return self._advance(np.concatenate([held, self._stream.finish()]), last=True)
 
     def _advance(self, new_cepstra: Floats, last: bool) -> Floats:
         if self._of_speech:

@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import chain
+from math import ceil
 from typing import BinaryIO
 
 import numpy as np
@@ -12,6 +14,7 @@ from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
 from hmmtk.io.audio_decoders import open_decoder, scratch_file
 from hmmtk.io.audio_headers import read_at, truncated
+from hmmtk.io.audio_levels import Mix, choose_mix, quiet_gain
 from hmmtk.io.pipes import is_pipe, pipes_allowed, run_pipe
 from hmmtk.io.text import archive_place
 from hmmtk.io.utterance import Utterance
@@ -22,8 +25,6 @@ MIN_RATE, MAX_RATE = 1000, 768000
 MAX_CHANNELS = 256
 
 _PROBES, _PROBE_SECONDS = 16, 0.5  # The stretches from which a recording's mix is judged.
-_SILENT = 1e-4  # Of the loudest channel's power.
-_INVERTED = -0.5  # Correlation with the loudest channel.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,41 +40,13 @@ class AudioInfo:
     duration: float  # seconds
 
 
-@dataclass(frozen=True)
-class Mix:
-    """The mean of the channels, with inverted ones turned over so as not to cancel the others.
-
-    A silent channel does not count towards the mean, but is still added: it may hold speech that was not sampled.
-    """
-
-    inverted: tuple[bool, ...]
-    live: int
-
-    @property
-    def is_plain(self) -> bool:
-        return self.live == len(self.inverted) and not any(self.inverted)
-
-    def apply(self, samples: Floats) -> Floats:
-        first, *others = (-side if flip else side for side, flip in zip(samples.T, self.inverted, strict=True))
-        return sum(others, first) / np.float32(self.live)
-
-
-def choose_mix(samples: Floats) -> Mix:
-    """samples: (samples, channels), at least one."""
-    centred = samples - samples.mean(0, dtype=np.float64)
-    products = centred.T @ centred
-    powers = np.diag(products)
-    loudest = powers.argmax()
-    inverted = products[loudest] < _INVERTED * np.sqrt(powers * powers[loudest])
-    return Mix(tuple(inverted.tolist()), int((powers >= _SILENT * powers[loudest]).sum()))
-
-
 class Recording:
     """An open wav.scp entry, from which one thread may read any number of segments. A command runs once."""
 
     def __init__(self, entry: str) -> None:
         self.entry = entry
         self.mix: Mix | None = None  # Chosen when the channels are first mixed.
+        self._gains: dict[int | None, np.float32] = {}
         with ExitStack() as stack:
             file = run_pipe(entry, scratch_file(stack)) if is_pipe(entry) else open_file(entry, stack)
             self._decoder = decoder = open_decoder(file, entry, is_pipe(entry), stack)
@@ -111,8 +84,8 @@ class Recording:
                 raise truncated(self.entry, f"it stops at {(first + len(block)) / rate:.2f} of {duration:.2f} s")
             yield block
 
-    def _sample(self) -> Floats:
-        """Stretches from all over the recording, so that every segment gets the same mix."""
+    def sample(self) -> Floats:
+        """(samples, channels) Stretches from all over the recording, so that every segment is judged alike."""
         length = self._decoder.length
         count = min(length, round(_PROBE_SECONDS * self.info.rate), BLOCK_VALUES // self.info.channels)
         starts = range(0, length, max(count, length // _PROBES))
@@ -120,9 +93,18 @@ class Recording:
         return np.concatenate(stretches)
 
     def utterance_blocks(self, utterance: Utterance, usual_channel: int = -1) -> Iterator[Floats]:
-        """Mono blocks of the utterance's own channel, or else of the usual one, for which -1 is the mix of all."""
-        channel = usual_channel if utterance.channel is None else utterance.channel
-        return self.blocks(utterance.start, utterance.end, None if channel < 0 else channel)
+        """Mono blocks of the utterance's own channel, or else of the usual one, for which -1 is the mix of all.
+
+        They are for a front end, so a very quiet recording is raised.
+        """
+        number = usual_channel if utterance.channel is None else utterance.channel
+        channel = None if number < 0 else number
+        if channel not in self._gains:
+            seconds = (
+                self.blocks(at, min(at + 1, self.info.duration), channel) for at in range(ceil(self.info.duration))
+            )
+            self._gains[channel] = quiet_gain(chain.from_iterable(seconds), self.info.rate)
+        return (block * self._gains[channel] for block in self.blocks(utterance.start, utterance.end, channel))
 
     def blocks(self, start: float = 0.0, end: float | None = None, channel: int | None = None) -> Iterator[Floats]:
         """Consecutive mono blocks: one channel, counted from 0, or the mix of all. Mono audio needs no choice."""
@@ -133,7 +115,7 @@ class Recording:
             if channels == 1:
                 yield block[:, 0]
             elif channel is None:
-                self.mix = self.mix or choose_mix(self._sample())
+                self.mix = self.mix or choose_mix(self.sample())
                 yield self.mix.apply(block)
             else:
                 yield np.ascontiguousarray(block[:, channel])
@@ -159,14 +141,12 @@ class Resampler:
 
 def open_archived(entry: str, path: str, offset: int, stack: ExitStack) -> BinaryIO:
     """A copy of the WAV file that starts at an offset in a Kaldi archive."""
-    archive, copy = open_file(path, stack), scratch_file(stack)
+    archive = open_file(path, stack)
     head = read_at(archive, offset, 8)
     if not head.startswith(b"RIFF"):
         raise InputError(f"{entry}: no WAV file starts at this byte; make the archive and wav.scp again with wav-copy")
     end = offset + len(head) + int.from_bytes(head[4:], "little")
-    with open(copy.fileno(), "wb", closefd=False) as buffered:  # Unbuffered writes may be partial.
-        buffered.writelines(read_at(archive, at, min(end - at, 1 << 20)) for at in range(offset, end, 1 << 20))
-    return copy
+    return scratch_file(stack, (read_at(archive, at, min(end - at, 1 << 20)) for at in range(offset, end, 1 << 20)))
 
 
 def open_file(entry: str, stack: ExitStack) -> BinaryIO:
@@ -178,7 +158,7 @@ def open_file(entry: str, stack: ExitStack) -> BinaryIO:
         raise InputError(f"{entry}: there is no such audio file; correct the path") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{entry}: cannot read audio: {getattr(error, 'strerror', error)}; check the path") from None
-    return file if file.seekable() else scratch_file(stack, file)
+    return file if file.seekable() else scratch_file(stack, iter(lambda: file.read(1 << 20), b""))
 
 
 def audio_info(entry: str) -> AudioInfo:

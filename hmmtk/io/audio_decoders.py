@@ -1,10 +1,12 @@
-"""Decoders of audio files, chosen by content: plain PCM directly, most else by libsndfile, the rest by FFmpeg."""
+"""Decoders of audio files, chosen by content: plain PCM directly, then libsndfile if it reads all, else FFmpeg."""
 
+import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import cache
-from typing import Any, BinaryIO, Protocol, cast
+from itertools import chain, groupby, pairwise
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
@@ -12,23 +14,19 @@ from hmmtk import log
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
 from hmmtk.io import audio_headers as headers
-from hmmtk.io.audio_headers import truncated
+from hmmtk.io.audio_headers import read_at, truncated
 
 FULL_SCALE = np.float32(32768)
-MP3_TAIL_BYTES = 2048  # A last frame and a tag.
-SHORTEST_GAP = 0.05  # Seconds of a video with no sound. Less is rounding.
+SHORTEST_GAP = 0.05  # Seconds with no sound. Less is rounding.
 LONGEST_GAPS = 3600.0  # In all. More is a clock that jumped.
+BARE_STREAMS = "mp3,aac,loas,ac3,eac3,dts,amr"  # Frames end to end, with no clock, and perhaps with tags among them.
 # Containers that hold their own audio. Playlists are left out: they name other files and addresses.
-FFMPEG_FORMATS = "mov,matroska,nistsphere,shn,aac,ac3,amr,asf,avi,caf,flac,mp3,mpeg,mpegts,ogg,wav,wv,ape"
+FFMPEG_FORMATS = (
+    f"{BARE_STREAMS},aiff,ape,asf,au,avi,caf,dsf,dss,dv,flac,flv,gsm,matroska,mov,mpc,mpc8,mpeg,mpegts,mxf,nistsphere,"
+    "nut,ogg,oma,qcp,rm,shn,tak,tta,voc,w64,wav,wtv,wv"
+)
 
-
-class AudioDecoder(Protocol):
-    rate: int
-    channels: int
-    length: int  # samples in each channel
-
-    def read(self, first: int, count: int) -> Floats:
-        """(count, channels) float32 on the scale of 16-bit integers."""
+_warn_once = cache(log.warn)
 
 
 class RawDecoder:
@@ -38,7 +36,8 @@ class RawDecoder:
         self.length = size // self.stride
 
     def read(self, first: int, count: int) -> Floats:
-        content = headers.read_at(self.file, self.offset + first * self.stride, count * self.stride)
+        """(count, channels) float32 on the scale of 16-bit integers."""
+        content = read_at(self.file, self.offset + first * self.stride, count * self.stride)
         samples = np.frombuffer(content, self.dtype, len(content) // self.stride * self.channels)
         return samples.astype(np.float32).reshape(-1, self.channels)
 
@@ -61,57 +60,52 @@ class LibsndfileDecoder:
         return samples
 
 
-def scratch_file(stack: ExitStack, source: BinaryIO | None = None) -> BinaryIO:
-    """An unbuffered file with no name: empty, or a copy of the rest of source."""
-    import shutil
+def scratch_file(stack: ExitStack, blocks: Iterable[bytes] = ()) -> BinaryIO:
+    """An unbuffered file with no name, which holds these blocks."""
     import tempfile
 
-    file = cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
-    if source:
-        shutil.copyfileobj(source, file)
+    file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    file.writelines(blocks)
     file.flush()
-    return cast(BinaryIO, stack.enter_context(open(file.fileno(), "r+b", buffering=0, closefd=False)))  # noqa: SIM115
+    return cast(BinaryIO, file.raw)
 
 
-def open_decoder(file: BinaryIO, name: str, piped: bool, stack: ExitStack) -> AudioDecoder:
+def open_decoder(file: BinaryIO, name: str, piped: bool, stack: ExitStack) -> RawDecoder | LibsndfileDecoder:
     """The decoder for an unbuffered file. What it opens is closed with the stack."""
     size = file.seek(0, os.SEEK_END)
     if size == 0:
         problem = "the command wrote nothing; it must write audio" if piped else "the file is empty; copy it again"
         raise InputError(f"{name}: {problem}")
-    magic = headers.read_at(file, 0, 12)
+    magic, starts, is_plain, promised = read_at(file, 0, 12), [0], True, 0
     if magic.startswith(b"RIFF") and magic.endswith(b"WAVE"):
-        wav = headers.wav_layout(file, size, name, piped)
-        if wav.is_pcm16:  # The common case does not wait for soundfile to be imported.
+        wav, starts = headers.wav_layout(file, size, name, piped), headers.wav_starts(file)
+        if wav.is_pcm16 and starts == [0]:  # The common case does not wait for soundfile to be imported.
             return RawDecoder(file, "<i2", wav.rate, wav.channels, wav.offset, wav.size)
-        if wav.streamed:
-            file = with_wav_length(file, wav, stack)
+        is_plain = not wav.streamed
     elif magic.startswith(b"NIST_1A"):
-        fields = headers.sphere_fields(file, size, name)
-        if "embedded" in fields.get("sample_coding", ""):
-            return decode_compressed_sphere(file, fields, name, stack)
+        promised = headers.sphere_length(file, size, name)
     elif magic.startswith(b"OggS"):
-        headers.check_ogg(file, size, name)
+        starts, is_plain = headers.ogg_starts(file, name)
+    elif magic.startswith(b"fLaC"):
+        starts = headers.flac_starts(file)
     elif magic[:4] in headers.TOTAL_SIZE_FIELDS:
         headers.check_total_size(file, size, name)
     elif magic.startswith((b"ID3", b"\xff")):
         headers.check_mp3(file, size, name)
+        is_plain = False  # libsndfile stops at the end of the first of joined files, or at a length that it guessed.
     elif magic.startswith(b"\x00\x05\x16\x07"):
         raise InputError(f"{name}: this is a macOS resource file, not audio; leave out names that begin with ._")
-    return open_with_libsndfile(file, name, stack) or decode_with_ffmpeg(file, name, stack)
+    if is_plain and starts == [0] and (decoder := open_with_libsndfile(file, name, stack)):
+        return decoder
+    whole = stack.enter_context(open(file.fileno(), "rb", closefd=False))  # noqa: SIM115  FFmpeg would trust a name.
+    parts = (io.BytesIO(read_at(file, start, end - start)) for start, end in pairwise([*starts, size]))
+    decoded = decode_with_ffmpeg([whole] if starts == [0] else parts, name, stack)
+    if decoded.length < promised:
+        raise truncated(name, f"{decoded.length} of {promised} samples are there")
+    return decoded
 
 
-def with_wav_length(file: BinaryIO, wav: headers.WavLayout, stack: ExitStack) -> BinaryIO:
-    """A copy of a streamed WAV file with its lengths filled in."""
-    file.seek(0)
-    copy = scratch_file(stack, file)
-    for place, length in ((4, wav.offset + wav.size - 8), (wav.offset - 4, wav.size)):
-        copy.seek(place)
-        copy.write(min(length, 2**32 - 1).to_bytes(4, "little"))
-    return copy
-
-
-def open_with_libsndfile(file: BinaryIO, name: str, stack: ExitStack) -> AudioDecoder | None:
+def open_with_libsndfile(file: BinaryIO, name: str, stack: ExitStack) -> LibsndfileDecoder | None:
     import soundfile
 
     file.seek(0)
@@ -120,95 +114,59 @@ def open_with_libsndfile(file: BinaryIO, name: str, stack: ExitStack) -> AudioDe
         sound = stack.enter_context(soundfile.SoundFile(os.dup(file.fileno())))
     except RuntimeError:
         return None
-    if sound.frames >= 2**62:  # A streamed FLAC file, in which libsndfile cannot seek.
-        return None
-    decoder = LibsndfileDecoder(sound, name)
-    if sound.format != "MP3" and sound.seekable():
-        return decoder
-    spooled = spool_blocks(whole_of(sound, name), decoder.rate, decoder.channels, stack)
-    # libsndfile stops at the length that it guessed from an MP3's first frame, which may be far too short.
-    if sound.format == "MP3" and os.fstat(file.fileno()).st_size - file.tell() > MP3_TAIL_BYTES:
-        return decode_with_ffmpeg(file, name, stack, "an MP3 file that does not state its length")
-    return spooled
+    is_exact = sound.seekable() and sound.format != "MP3" and sound.frames < 2**62  # More is a streamed FLAC file.
+    return LibsndfileDecoder(sound, name) if is_exact else None
 
 
-def whole_of(sound: Any, name: str) -> Iterator[Floats]:
-    """All of a file that has no exact length or no exact seeking."""
-    sound.seekable = lambda: False  # Or soundfile seeks after each read, which disturbs an MP3 decoder.
-    try:
-        while len(block := sound.read(1 << 16, "float32", always_2d=True)):
-            yield block * FULL_SCALE
-    except RuntimeError as error:
-        raise truncated(name, "decoding failed") from error
-
-
-def spool_blocks(blocks: Iterator[Floats], rate: int, channels: int, stack: ExitStack) -> AudioDecoder:
-    """Keep decoded audio on disk, rounded to 16 bits."""
-    spool = scratch_file(stack)
-    with open(spool.fileno(), "wb", closefd=False) as buffered:  # Unbuffered writes may be partial.
-        buffered.writelines(block.round().clip(-32768, 32767).astype("<i2").tobytes() for block in blocks)
-    return RawDecoder(spool, "<i2", rate, channels, 0, spool.tell())
-
-
-def decode_compressed_sphere(file: BinaryIO, fields: dict[str, str], name: str, stack: ExitStack) -> AudioDecoder:
-    coding = fields["sample_coding"]
-    if not coding.startswith("pcm,embedded-shorten"):
-        raise InputError(
-            f"{name}: cannot decode SPHERE audio coded as {coding!r}; in wav.scp, write 'sph2pipe -f wav FILE |'"
-        )
-    decoder = decode_with_ffmpeg(file, name, stack, "shorten-compressed SPHERE")
-    if decoder.length < (declared := int(fields.get("sample_count", 0))):
-        raise truncated(name, f"{decoder.length} of {declared} samples are there")
-    return decoder
-
-
-@cache
-def _warn_once(message: str) -> None:
-    log.warn(message)
-
-
-def _sound_track(container: Any, rate: int, layout: Any) -> Iterator[Floats]:
-    """Interleaved samples. A video's are on its clock, with silence wherever the track starts late or breaks off."""
+def _frames(part: BinaryIO, name: str) -> Iterator[Any]:
+    """The sound of one container on a player's clock: with silence wherever it starts late or breaks off."""
     import av
 
-    to_floats = av.AudioResampler("flt", layout, rate)
-    is_video = any(not stream.disposition & stream.disposition.attached_pic for stream in container.streams.video)
-    origin, written, filled = max(0, container.start_time or 0) / av.time_base, 0, 0.0
-    for frame in container.decode(audio=0):
-        gap = frame.time - origin - written / rate if is_video and frame.time is not None else 0
-        if (SHORTEST_GAP if written else 0.002) < gap < LONGEST_GAPS - filled:
-            missing, filled = round(gap * rate), filled + gap
-            for done in range(0, missing, rate):
-                yield np.zeros(min(rate, missing - done) * layout.nb_channels, np.float32)
-            written += missing
-        for converted in to_floats.resample(frame):
-            written += converted.samples
-            yield np.nan_to_num(converted.to_ndarray().astype(np.float32)) * FULL_SCALE
-
-
-def decode_with_ffmpeg(
-    file: BinaryIO, name: str, stack: ExitStack, kind: str = "not readable as WAV, FLAC, Ogg, MP3 or SPHERE"
-) -> AudioDecoder:
-    try:
-        import av
-    except ImportError:
-        raise InputError(f"{name}: this is {kind}; convert it to WAV, or pip install av for more formats") from None
-
-    file.seek(0)
+    part.seek(0)
     options = {"format_whitelist": FFMPEG_FORMATS, "protocol_whitelist": "none"}
+    with av.open(part, "r", options=options, metadata_errors="ignore") as container:
+        if container.streams.video and not container.streams.audio:
+            raise InputError(f"{name}: this video has no sound track; use the recording that goes with it")
+        if len(container.streams.audio) > 1:
+            _warn_once(f"{name}: only its first sound track is used; `ffmpeg -i FILE -map 0:a:1 2.wav` saves the next")
+        is_bare = container.format.name in BARE_STREAMS.split(",")
+        due, least, filled = max(0, container.start_time or 0) / av.time_base, 0.002, 0.0
+        for packet in container.demux(audio=0):
+            try:
+                frames = packet.decode()
+            except av.InvalidDataError:
+                if is_bare or container.format.name == "mpegts":  # Players step over what is not a frame.
+                    continue
+                raise
+            for frame in frames:
+                gap = 0 if is_bare or frame.time is None else frame.time - due
+                if least < gap < LONGEST_GAPS - filled:
+                    missing, filled, due = round(gap * frame.rate), filled + gap, frame.time
+                    for done in range(0, missing, frame.rate):
+                        silence = av.AudioFrame("flt", frame.layout, min(frame.rate, missing - done))
+                        silence.planes[0].update(bytes(silence.planes[0].buffer_size))
+                        silence.rate = frame.rate
+                        yield silence
+                elif abs(gap) > 1:  # The clock starts again, as where two streams were joined.
+                    due = frame.time
+                due, least, frame.pts = due + frame.samples / frame.rate, SHORTEST_GAP, None
+                yield frame
+
+
+def decode_with_ffmpeg(parts: Iterable[BinaryIO], name: str, stack: ExitStack) -> RawDecoder:
+    """The parts end to end, kept on disk at the rate and with the channels of the first frame."""
+    import av
+
+    def blocks() -> Iterator[bytes]:
+        for _, run in groupby(chain([first], frames), lambda frame: (frame.rate, frame.layout.name, frame.format.name)):
+            to_floats = av.AudioResampler("flt", first.layout, first.rate, frame_size=1 << 15)
+            for converted in chain.from_iterable(map(to_floats.resample, chain(run, [None]))):
+                yield (np.nan_to_num(converted.to_ndarray(), posinf=0, neginf=0) * FULL_SCALE).tobytes()
+
     try:
-        with open(file.fileno(), "rb", closefd=False) as nameless, av.open(nameless, "r", options=options) as container:
-            if container.streams.video and not container.streams.audio:
-                raise InputError(f"{name}: this video has no sound track; use the recording that goes with it")
-            stream, *others = container.streams.audio
-            if others:
-                _warn_once(
-                    f"{name}: only the first of {len(others) + 1} sound tracks is used; "
-                    "for the second, write 'ffmpeg -i FILE -map 0:a:1 -f wav - |' in wav.scp"
-                )
-            if stream.codec_context is None:
-                raise ValueError("no decoder")
-            blocks = _sound_track(container, stream.rate, stream.layout)
-            return spool_blocks(blocks, stream.rate, stream.channels, stack)
-    except (av.FFmpegError, IndexError, ValueError):
+        frames = (frame for part in parts for frame in _frames(part, name))
+        first = next(frames)
+        spool = scratch_file(stack, blocks())
+    except (av.FFmpegError, IndexError, ValueError, StopIteration):
         raise InputError(f"{name}: not audio, or truncated or damaged; convert it to WAV or FLAC") from None
+    return RawDecoder(spool, "f4", first.rate, first.layout.nb_channels, 0, spool.tell())

@@ -1,5 +1,7 @@
 """What audio headers promise. Decoders return what is left of a cut file without a word, so we compare."""
 
+import mmap
+import re
 import struct
 from dataclasses import dataclass
 from typing import BinaryIO
@@ -62,27 +64,54 @@ def wav_layout(file: BinaryIO, size: int, name: str, piped: bool) -> WavLayout:
     raise truncated(name, "its WAV header is incomplete")
 
 
-def sphere_fields(file: BinaryIO, size: int, name: str) -> dict[str, str]:
-    """The fields of a NIST SPHERE header, checked against the size of the file if that is uncompressed."""
+def wav_starts(file: BinaryIO) -> list[int]:
+    """Where each of the WAV files starts that were joined end to end."""
+    starts, position = [], 0
+    while (head := read_at(file, position, 12)).startswith(b"RIFF") and head.endswith(b"WAVE"):
+        starts.append(position)
+        position += 8 + int.from_bytes(head[4:8], "little")
+    return starts
+
+
+def flac_starts(file: BinaryIO) -> list[int]:
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return [match.start() for match in re.finditer(rb"fLaC[\0\x80]\0\0\x22", content)] or [0]
+
+
+def ogg_starts(file: BinaryIO, name: str) -> tuple[list[int], bool]:
+    """Where each chained stream starts, and whether packets are evenly timed, so that there is no gap (RFC 3533)."""
+    starts, steps, end, clock, began = [], [], 0, 0, False
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        while (page := content.find(b"OggS\0", end)) >= 0:
+            head = content[page : page + 27].ljust(27, b"\0")
+            lengths, (granule,) = content[page + 27 : page + 27 + head[26]], struct.unpack_from("<q", head, 6)
+            if (end := page + 27 + head[26] + sum(lengths)) > len(content):
+                raise truncated(name, "its last Ogg page is incomplete")
+            if head[5] & 2 and not began:
+                starts.append(page)
+            began = bool(head[5] & 2)
+            if granule > 0 and (packets := len(lengths) - lengths.count(255)):
+                steps.append((granule - clock) / packets)
+                clock = granule
+    # The last page may be cut short of its packets' length.
+    return starts or [0], len(set(steps[:-1])) < 2 and steps[-1:] <= steps[:1]
+
+
+def sphere_length(file: BinaryIO, size: int, name: str) -> int:
+    """The samples that a NIST SPHERE header promises, checked against the size of the file if that is uncompressed."""
     lines = read_at(file, 0, 16384).partition(b"end_head")[0].decode("latin-1").splitlines()
     fields = {parts[0]: parts[2].strip() for line in lines if len(parts := line.split(None, 2)) == 3}
     try:
-        present = size - int(lines[1])
-        declared = int(fields.get("sample_count", 0))
-        declared *= int(fields.get("channel_count", 1)) * int(fields.get("sample_n_bytes", 1))
+        present, length = size - int(lines[1]), int(fields.get("sample_count", 0))
+        declared = length * int(fields.get("channel_count", 1)) * int(fields.get("sample_n_bytes", 1))
     except (ValueError, IndexError):
         raise truncated(name, "its SPHERE header is malformed") from None
-    if present < 0 or (declared > present and "embedded" not in fields.get("sample_coding", "")):
+    coding = fields.get("sample_coding", "")
+    if present < 0 or (declared > present and "embedded" not in coding):
         raise truncated(name, f"{max(present, 0)} of {declared} bytes are there")
-    return fields
-
-
-def check_ogg(file: BinaryIO, size: int, name: str) -> None:
-    """An Ogg file ends with a whole page (RFC 3533, section 6)."""
-    tail = read_at(file, max(0, size - 65536), 65536)
-    page = tail[max(0, tail.rfind(b"OggS\0")) :]
-    if len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]]):
-        raise truncated(name, "its last Ogg page is incomplete")
+    if "embedded" in coding and not coding.startswith("pcm,embedded-shorten"):
+        raise InputError(f"{name}: cannot decode SPHERE audio coded as {coding!r}; convert it to WAV with sph2pipe")
+    return length
 
 
 def check_total_size(file: BinaryIO, size: int, name: str) -> None:

@@ -1,12 +1,14 @@
 import io
 import shlex
 import struct
-import sys
+from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 import soundfile
 
+from hmmtk.data.sources.finding import AUDIO_SUFFIXES, Listings
 from hmmtk.errors import InputError
 from hmmtk.io import audio
 from hmmtk.io.audio import audio_info, read_audio, read_channels
@@ -91,14 +93,11 @@ def test_a_streamed_flac_is_read_to_its_end(saved):
     np.testing.assert_array_equal(read_audio(saved(content)).samples, SAMPLES)
 
 
-def test_an_mp3_that_does_not_state_its_length_is_read_whole_or_refused(saved, monkeypatch):
+def test_an_mp3_that_does_not_state_its_length_is_read_whole(saved):
     """Its loud start has long frames, from which the length would be guessed too short."""
-    pytest.importorskip("av")
     content = encoded("MP3", "MPEG_LAYER_III", np.concatenate([SAMPLES, np.zeros(30 * RATE, np.int16)]))
     entry = saved(content[content.index(content[:2], 100) :])
     assert audio_info(entry).duration == pytest.approx(32, abs=0.3)
-    monkeypatch.setitem(sys.modules, "av", None)
-    one_line_refusal(entry, "does not state its length")
     assert audio_info(saved(content)).duration == 32
 
 
@@ -108,7 +107,6 @@ def test_chunks_around_the_samples_are_not_audio(saved):
 
 
 def test_m4a_goes_through_ffmpeg(tmp_path):
-    av = pytest.importorskip("av")
     path = str(tmp_path / "a.m4a")
     with av.open(path, "w") as container:
         stream = container.add_stream("alac", rate=RATE, layout="mono")
@@ -123,7 +121,7 @@ def test_a_playlist_is_not_followed(saved, tmp_path):
     one_line_refusal(saved(b"ffconcat version 1.0\nfile a.wav\n"), "not audio")
 
 
-def test_unusable_files_name_their_cause(saved, tmp_path, monkeypatch):
+def test_unusable_files_name_their_cause(saved, tmp_path):
     one_line_refusal(str(tmp_path / "absent.wav"), "no such audio file")
     one_line_refusal(str(tmp_path), "directory")
     one_line_refusal(saved(b""), "empty")
@@ -131,8 +129,6 @@ def test_unusable_files_name_their_cause(saved, tmp_path, monkeypatch):
     one_line_refusal(saved(b"one two three\n" * 20), "not audio")
     one_line_refusal(saved(b"\x00\x05\x16\x07" + bytes(100)), "macOS")
     one_line_refusal(saved(encoded("WAV", "FLOAT", np.array([0, np.nan]))), "NaN")
-    monkeypatch.setitem(sys.modules, "av", None)
-    one_line_refusal(saved(b"\0\0\0\x20ftypM4A "), "pip install av")
 
 
 def test_channels_are_mixed_or_chosen(saved):
@@ -216,7 +212,6 @@ def test_a_bad_channel_does_not_weaken_the_mix(saved, other):
 
 
 def test_a_videos_sound_stays_on_its_clock(tmp_path):
-    av = pytest.importorskip("av")
     with av.open(str(tmp_path / "a.mkv"), "w") as video:
         picture = video.add_stream("ffv1", 1, width=16, height=16, pix_fmt="gray")
         sound = video.add_stream("pcm_s16le", RATE, layout="mono")
@@ -229,3 +224,61 @@ def test_a_videos_sound_stays_on_its_clock(tmp_path):
             video.mux(sound.encode(frame))
     expected = np.concatenate([np.zeros(12000), SAMPLES[:4000], np.zeros(8000), SAMPLES[4000:8000]])
     np.testing.assert_array_equal(read_audio(str(tmp_path / "a.mkv")).samples, expected)
+
+
+def tone(hertz, rate, channels=1):
+    return np.tile(8000 * np.sin(2 * np.pi * hertz * np.arange(2 * rate) / rate), (channels, 1)).T.astype(np.int16)
+
+
+def by_ffmpeg(container, codec, rate, *stretches, **options):
+    """stretches: each one's start in seconds, and its samples."""
+    buffer, layout = io.BytesIO(), "mono" if stretches[0][1].shape[1] == 1 else "stereo"
+    with av.open(buffer, "w", container, options) as output:
+        stream, written = output.add_stream(codec, rate, layout=layout), 0
+        for start, samples in stretches:
+            frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), "s16", layout)
+            frame.rate, frame.pts, written = rate, written, written + len(samples)
+            for packet in stream.encode(frame):
+                packet.pts = packet.dts = packet.pts + round((start - frame.pts / rate) / packet.time_base)
+                output.mux(packet)
+        for packet in stream.encode(None):
+            packet.pts = packet.dts = packet.pts + round((start - frame.pts / rate) / packet.time_base)
+            output.mux(packet)
+    return buffer.getvalue()
+
+
+def pitch_at(entry, seconds):
+    found = read_audio(entry, seconds - 0.25, seconds + 0.25).samples
+    return 2 * np.abs(np.fft.rfft(found)).argmax() if found.std() > 1000 else 0
+
+
+@pytest.mark.parametrize("second", [(16000, 1), (24000, 2)], ids=["alike", "changing"])
+@pytest.mark.parametrize(
+    "coding",
+    [("mp3", "mp3"), ("adts", "aac"), ("ogg", "libopus"), ("mpegts", "mp2"), ("wav", "pcm_s16le"), ("flac", "flac")],
+    ids=lambda coding: coding[0],
+)
+def test_files_that_were_joined_are_heard_one_after_the_other(saved, coding, second):
+    parts = by_ffmpeg(*coding, 16000, (0, tone(440, 16000))), by_ffmpeg(*coding, second[0], (0, tone(700, *second)))
+    entry = saved(b"".join(parts))
+    assert audio_info(entry).duration == pytest.approx(4, abs=0.25)
+    assert [pitch_at(entry, seconds) for seconds in (0.5, 1.6, 2.5, 3.6)] == [440, 440, 700, 700]
+
+
+def test_a_vorbis_stream_chained_to_itself_is_heard_twice(saved):
+    once = read_audio(saved(content := encoded("OGG", "VORBIS"))).samples
+    np.testing.assert_allclose(read_audio(saved(2 * content)).samples, np.tile(once, 2), atol=1)
+
+
+@pytest.mark.parametrize("coding", [("webm", "libopus"), ("ogg", "libopus"), ("mpegts", "aac"), ("flv", "aac")])
+def test_a_gap_in_the_sound_is_silence(saved, coding):
+    stretches = (0, tone(440, 48000)), (5, tone(700, 48000))
+    entry = saved(by_ffmpeg(*coding, 48000, *stretches, page_duration="100000"))
+    assert audio_info(entry).duration == pytest.approx(7, abs=0.1)
+    assert [pitch_at(entry, seconds) for seconds in (1.5, 2.5, 4.5, 5.5)] == [440, 0, 0, 700]
+
+
+@pytest.mark.parametrize("name", ["book.M4B", "call.mka", "news.ts", "talk.flv", "memo.weba"])
+def test_any_container_is_found_beside_its_transcript(tmp_path, name):
+    (tmp_path / name).touch()
+    assert Listings().find(tmp_path, Path(name).stem, AUDIO_SUFFIXES) == tmp_path / name

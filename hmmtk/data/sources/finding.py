@@ -7,27 +7,11 @@ from pathlib import Path
 from hmmtk.io.text import composed, file_name_as_text, text_as_file_name
 
 # Of files that differ only in these, the first is taken.
-AUDIO_SUFFIXES = (
-    *(".wav", ".flac", ".sph", ".aiff", ".aif", ".au", ".caf", ".w64", ".opus", ".ogg", ".oga", ".mp3"),
-    *(
-        ".m4a",
-        ".aac",
-        ".amr",
-        ".wma",
-        ".mp4",
-        ".mov",
-        ".mkv",
-        ".webm",
-        ".mpg",
-        ".avi",
-        ".m4v",
-        ".mpeg",
-        ".mts",
-        ".wmv",
-        ".3gp",
-    ),
-    *(".aifc", ".bwf", ".wv"),
-)
+_SOUND = """wav flac sph aiff aif au caf w64 opus ogg oga mp3 m4a aac amr wma aifc bwf wv wave rf64 snd nist shn ape tta
+    tak dsf voc m4b m4r mka weba spx mp2 mp1 mpa mpga adts ac3 eac3 ec3 dts 3ga awb gsm qcp dss ra oma aa3 mpc f4a"""
+_VIDEO = """mp4 mov mkv webm mpg avi m4v mpeg mts wmv 3gp 3g2 3gpp qt asf flv f4v ogv ogx ogm ts m2ts m2t mpe vob mxf dv
+    divx rm rmvb wtv nut"""
+AUDIO_SUFFIXES = tuple(f".{name}" for name in f"{_SOUND} {_VIDEO}".split())
 
 
 def name_key(name: str) -> str:

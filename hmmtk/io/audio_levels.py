@@ -1,0 +1,71 @@
+"""How channels are mixed, and how far very quiet audio is raised, so that the front end's dither does not drown it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmtk.arrays import Floats
+
+_SILENT = 1e-4  # Of the loudest channel's power.
+_INVERTED = -0.5  # Correlation with the loudest channel.
+FRAME_SECONDS = 0.032
+CLICK_FRAMES = 4  # So few loud frames do not make a recording loud.
+# Deviations of frames, in 16-bit steps. The corpora that we have are all above QUIET at their loudest.
+QUIET, USUAL, BACKGROUND = 300.0, 2000.0, 30.0
+
+
+@dataclass(frozen=True)
+class Mix:
+    """The mean of the channels, with inverted ones turned over so as not to cancel the others.
+
+    A silent channel does not count towards the mean, but is still added: it may hold speech that was not sampled.
+    """
+
+    inverted: tuple[bool, ...]
+    live: int
+
+    @property
+    def is_plain(self) -> bool:
+        return self.live == len(self.inverted) and not any(self.inverted)
+
+    def apply(self, samples: Floats) -> Floats:
+        first, *others = (-side if flip else side for side, flip in zip(samples.T, self.inverted, strict=True))
+        return sum(others, first) / np.float32(self.live)
+
+
+def choose_mix(samples: Floats) -> Mix:
+    """samples: (samples, channels), at least one."""
+    centred = samples - samples.mean(0, dtype=np.float64)
+    products = centred.T @ centred
+    powers = np.diag(products)
+    loudest = powers.argmax()
+    inverted = products[loudest] < _INVERTED * np.sqrt(powers * powers[loudest])
+    return Mix(tuple(inverted.tolist()), int((powers >= _SILENT * powers[loudest]).sum()))
+
+
+def frame_levels(samples: Floats, rate: int) -> Floats:
+    """The deviation of each whole frame. samples: (samples,) or (samples, channels)."""
+    size = round(FRAME_SECONDS * rate)
+    return (
+        np.ascontiguousarray(samples[: len(samples) // size * size].T).reshape(*samples.shape[1:], -1, size).std(-1).T
+    )
+
+
+def quiet_gain(blocks: Iterable[Floats], rate: int) -> np.float32:
+    """1 for ordinary audio, of which little is read. Otherwise it gives the speech or the background a usual level.
+
+    The gain grows smoothly from 1, so that a speaker's recordings keep similar levels.
+    """
+    levels, loud, is_rounded = [np.zeros(0, np.float32)], 0, True
+    for block in blocks:
+        levels.append(frame_levels(block, rate))
+        if (loud := loud + np.count_nonzero(levels[-1] >= QUIET)) > CLICK_FRAMES:
+            return np.float32(1)
+        is_rounded = is_rounded and not (block % 1).any()
+    heard = np.sort(np.concatenate(levels))
+    if not len(heard := heard[heard > 1e-6]):
+        return np.float32(1)
+    # Rounding to 16 bits leaves noise, which must not be raised to the level of a sound.
+    speech, background = heard[-CLICK_FRAMES - 1 :][0], max(heard[len(heard) // 10], 2 * is_rounded)
+    return np.float32(max(1, min((QUIET / speech) ** 2, USUAL / speech, BACKGROUND / background)))
