@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmtk.arrays import Floats, Ints
+from hmmtk.errors import InputError
 from hmmtk.features.linear import affine
 from hmmtk.models.model import Model
 from hmmtk.models.scores import Occupancy, cells
 from hmmtk.models.stream import Stream
-from hmmtk.train.row_transforms import RowStatistics, diagonal_stream, frame_terms, natural_parameters, weighted_scatter
+from hmmtk.train.row_transforms import RowStatistics, frame_terms, natural_parameters, weighted_scatter
 
 PRIOR_GAUSSIANS = 2000
 SAMPLED_SILENCE_WEIGHT = 0.4  # At most this, against 1 for a frame of speech.
@@ -31,14 +32,28 @@ def affine_statistics(features: Floats, terms: Floats, count: float) -> RowStati
     return RowStatistics(count, terms[:, dims:].T @ extended, weighted_scatter(extended, terms[:, :dims]))
 
 
-def expected_statistics(stream: Stream, weights: Floats) -> RowStatistics:
-    """Those of one frame drawn from the Gaussians, whose best transform is the identity. weights: (gaussians,)."""
-    chosen = np.flatnonzero(weights)[:: len(weights) // PRIOR_GAUSSIANS + 1]
-    shares = weights[chosen, None] / weights[chosen].sum()
-    terms = natural_parameters(stream)[chosen] * shares
-    statistics, diagonal = affine_statistics(stream.means[chosen], terms, 1.0), np.arange(stream.dims)
-    statistics.gram[:, diagonal, diagonal] += terms[:, : stream.dims].T @ stream.variances[chosen]
-    return statistics
+def expected_statistics(streams: Sequence[Stream], frame_weights: Floats) -> RowStatistics:
+    """Those of one frame drawn from the Gaussians, whose best transform is the identity.
+
+    frame_weights: (distributions,). A stream's rows take the other streams' features as independent of its own.
+    """
+    drawn = []
+    for stream in streams:
+        weights = stream.per_component(stream.weights * np.repeat(frame_weights, stream.mixture_sizes))
+        chosen = np.flatnonzero(weights)[:: len(weights) // PRIOR_GAUSSIANS + 1]
+        drawn.append((chosen, weights[chosen] / weights[chosen].sum()))
+    pairs = list(zip(streams, drawn, strict=True))
+    centre = np.concatenate([shares @ stream.means[chosen] for stream, (chosen, shares) in pairs])
+    square = np.concatenate([shares @ (it.means**2 + it.variances)[chosen] for it, (chosen, shares) in pairs])
+    parts, diagonal = [], np.arange(len(centre))
+    for stream, (chosen, shares) in pairs:
+        means, variances = np.tile(centre, (len(chosen), 1)), np.tile(square - centre**2, (len(chosen), 1))
+        own = slice(stream.first_column, stream.first_column + stream.dims)
+        means[:, own], variances[:, own] = stream.means[chosen], stream.variances[chosen]
+        terms = natural_parameters(stream)[chosen] * shares[:, None]
+        parts.append(affine_statistics(means, terms, 1.0))
+        parts[-1].gram[:, diagonal, diagonal] += terms[:, : stream.dims].T @ variances
+    return RowStatistics(1.0, np.vstack([part.linear for part in parts]), np.vstack([part.gram for part in parts]))
 
 
 class Cmllr:
@@ -46,14 +61,16 @@ class Cmllr:
 
     def __init__(self, model: Model, settings: CmllrSettings) -> None:
         self.model, self.unadapted, self.settings = model.canonical, model.unadapted, settings
-        stream = diagonal_stream(self.model, "CMLLR")
-        if not all(np.array_equal(getattr(stream, name), getattr(self.unadapted.streams[0], name))
+        streams = self.model.streams
+        columns = [stream.first_column + dim for stream in streams for dim in range(stream.dims)]
+        if columns != list(range(model.dims)) or any(stream.kind != "diagonal" for stream in streams):
+            raise InputError("CMLLR needs a model of diagonal Gaussians over all its features; train a continuous one")
+        if not all(np.array_equal(getattr(streams[0], name), getattr(self.unadapted.streams[0], name))
                    for name in ("first_component", "pool")):  # fmt: skip
             self.unadapted = self.model  # The mixtures have been resized since, so its Gaussians are not ours.
-        self.natural = natural_parameters(stream)
+        self.natural = [natural_parameters(stream) for stream in streams]
         self.frame_weights = np.where(model.unit_of_distribution == 0, settings.silence_weight, 1.0)
-        weights = stream.per_component(stream.weights * self.frame_weights[stream.distribution_of_weight])
-        self.prior = expected_statistics(stream, weights) * max(settings.prior_frames, 1e-3)
+        self.prior = expected_statistics(streams, self.frame_weights) * max(settings.prior_frames, 1e-3)
 
     def _thinned(self, distributions: Ints, weights: Floats | None) -> tuple[Ints, Floats]:
         """The frames to count, and their weights. Silence counts for so little that a sample stands for it all."""
@@ -78,8 +95,12 @@ class Cmllr:
         seen = features if transform is None else affine(transform, features)
         scores = (self.unadapted if transform is None else self.model).scores(seen)
         frames, ordered, _ = cells(np.arange(len(features)), distributions)
-        shares = scores.component_posteriors(Occupancy(frames, ordered, cell_weights[frames]), floor=1e-4)
-        return features, frame_terms(self.natural, shares, len(features)), float(shares.weights.sum())
+        occupancy, parts = Occupancy(frames, ordered, cell_weights[frames]), []
+        for index, natural in enumerate(self.natural):
+            shares = scores.component_posteriors(occupancy, index, 1e-4)
+            parts.append(frame_terms(natural, shares, len(features)))
+        halves = [np.hsplit(part, 2)[half] for half in (0, 1) for part in parts]
+        return features, np.hstack(halves), float(shares.weights.sum())
 
     def statistics(
         self, features: Floats, distributions: Ints, transform: Floats | None, weights: Floats | None = None

@@ -11,7 +11,7 @@ from hmmtk.cli.options.data import encoding_option
 
 
 @tool("import-model english_mfa.zip english_mfa.dict exp/english", "import-model s5/exp/tri3 lexicon.txt exp/kaldi")
-@click.argument("source", metavar="(MFA_ZIP | KALDI_DIR)", type=PATH)
+@click.argument("source", metavar="(MFA_ZIP | KALDI_DIR | SPHINX_DIR)", type=PATH)
 @click.argument("lexicon_path", metavar="LEXICON", type=PATH)
 @click.argument("out_dir", type=PATH)
 @click.option("--mfcc-config", type=PATH, help="The mfcc.conf of Kaldi's features, if it is not in the recipe's conf/.")
@@ -30,9 +30,9 @@ from hmmtk.cli.options.data import encoding_option
 )
 @encoding_option
 def command(source: Path, lexicon_path: Path, out_dir: Path, **options: Any) -> None:
-    """Make a system from an acoustic model of the Montreal Forced Aligner, or from a GMM system of Kaldi's.
+    """Make a system from an acoustic model of the Montreal Forced Aligner or CMU Sphinx, or a GMM system of Kaldi's.
 
-    It aligns, decodes, adapts and trains further like any other. Neither program is needed.
+    It aligns, decodes, adapts and trains further like any other. None of those programs is needed.
     """
     from hmmtk.io.atomic import remove, together
     from hmmtk.io.lexicon import write_lexicon
@@ -45,7 +45,7 @@ def command(source: Path, lexicon_path: Path, out_dir: Path, **options: Any) -> 
         write_lexicon(out_dir / "lexicon.txt", lexicon)
         save_record(out_dir / "model.npz", model)
         remove(out_dir / "graph.npz")  # An earlier model's.
-    sizes = f"{model.distribution_count} distributions, {len(model.streams[0].means)} Gaussians"
+    sizes = f"{model.distribution_count} distributions, {sum(len(stream.means) for stream in model.streams)} Gaussians"
     adaptive = ", speaker-adaptive" if model.is_adaptive else ""
     features = f"audio at {rate} Hz" if (rate := model.front_end.sample_rate) else "Kaldi's features"
     log.info(f"{len(model.topology.units)} units, {sizes}{adaptive}, for {features}; {len(lexicon.entries)} words")

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,13 @@ import numpy as np
 from hmmtk.arrays import Floats, Ints
 from hmmtk.data.graphones import align_letters
 from hmmtk.errors import InputError
+from hmmtk.io.cache import digest, made_once
 from hmmtk.io.lexicon import SILENCE, Lexicon, Pronunciation, is_tag, spell
-from hmmtk.io.records import require, require_array
+from hmmtk.io.records import load_record, require, require_array, save_record
 
 DEFAULT_ORDER = 7
 MAX_ORDER = 12
+MOST_LEARNT_AGAIN, MOST_LEARNT = 10_000, 45_000  # Words.
 
 _BOUNDARY = 0  # The graphone between words.
 _BEAM = 30
@@ -184,6 +187,17 @@ def train_g2p(lexicon: Lexicon, order: int = DEFAULT_ORDER) -> G2pModel:
         ("", *(" ".join(phones) for _, phones in graphones)),
         np.concatenate([[_BOUNDARY], *words]).astype(np.int32),
     )
+
+
+def guessing_rules(lexicon: Lexicon) -> G2pModel:
+    """Those for the odd word that a lexicon lacks. A large lexicon's are learnt from a sample, once, and cached."""
+    if len(lexicon.entries) <= MOST_LEARNT_AGAIN:
+        return train_g2p(lexicon)
+    words = sorted(lexicon.entries)[:: 1 + len(lexicon.entries) // MOST_LEARNT]
+    sample = Lexicon({word: lexicon.entries[word] for word in words})
+    text = "\n".join(" ".join((word, *way.phones)) for word, ways in sample.entries.items() for way in ways)
+    name, file = f"g2p-{digest([Path(__file__)], text)}", "g2p.npz"
+    return load_record(made_once(name, [file], lambda at: save_record(at / file, train_g2p(sample))) / file, G2pModel)
 
 
 def extend_lexicon(lexicon: Lexicon, words: Iterable[str], model: G2pModel) -> Lexicon:

@@ -9,6 +9,7 @@ from hmmtk.errors import InputError
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.kaldi_pitch import KaldiPitchStream
 from hmmtk.features.pitch import PitchStream
+from hmmtk.features.sphinx import SphinxSteps, sphinx_filters
 from hmmtk.io.audio import Resampler
 from hmmtk.kernels import cepstra as kernels
 
@@ -38,6 +39,8 @@ def mel_bank(front_end: FrontEnd, points: int, warp: float) -> Floats:
     left, centre, right = edges[:-2, None], edges[1:-1, None], edges[2:, None]
     bins = mel(np.arange(points // 2) * front_end.sample_rate / points)
     weights = np.maximum(0, np.minimum((bins - left) / (centre - left), (right - bins) / (right - centre)))
+    if front_end.sphinx:
+        weights = sphinx_filters(front_end, 700 * np.expm1(edges / 1127), points)
     if not weights.any(axis=1).all():
         raise InputError(
             f"front end: {front_end.mel_bins} mel_bins are too many for frames of {front_end.frame_samples} samples; "
@@ -59,23 +62,24 @@ def cepstral_tables(front_end: FrontEnd, warp: float) -> kernels.CepstralTables:
     if front_end.kind == "external":
         raise InputError("these features came from another program, so audio cannot be used; give a feats.scp instead")
     length = front_end.frame_samples
-    bits = (length - 1).bit_length() - 1
+    bits = (max(length, front_end.fft_points) - 1).bit_length() - 1
     half = np.arange(1 << bits)
     cosine = np.cos(2 * np.pi * np.arange(length) / (length - 1))
     window = (0.5 - 0.5 * cosine) ** 0.85 if front_end.window == "povey" else 0.54 - 0.46 * cosine
     angles = -np.pi * half / len(half)
     weights = mel_bank(front_end, 2 * len(half), warp).astype(np.float32)
-    used = weights > 0
+    used, cosines = weights > 0, cosine_transform(front_end.cepstra, front_end.mel_bins, front_end.lifter)
     return kernels.CepstralTables(
         front_end.shift_samples,
-        front_end.preemphasis,
+        0.0 if front_end.sphinx else front_end.preemphasis,
+        not front_end.sphinx or "remove_dc" in front_end.sphinx,
         ENERGY_CODES[front_end.energy],
         window.astype(np.float32),
         np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32),
         ((half[:, None] >> np.arange(bits) & 1) @ (1 << np.arange(bits)[::-1])).astype(np.int32),
         weights,
         np.stack([used.argmax(axis=1), len(half) - used[:, ::-1].argmax(axis=1)], axis=1).astype(np.int32),
-        cosine_transform(front_end.cepstra, front_end.mel_bins, front_end.lifter).astype(np.float32),
+        (np.eye(front_end.mel_bins) if front_end.sphinx else cosines).astype(np.float32),
     )
 
 
@@ -119,6 +123,8 @@ class CepstraStream:
         self._position = 0
         self._pitch = PitchStream(front_end) if front_end.pitch else None
         self._kaldi_pitch = KaldiPitchStream(front_end) if front_end.kaldi_pitch else None
+        shape = front_end.cepstra, front_end.mel_bins, front_end.lifter
+        self._sphinx = SphinxSteps(front_end, cosine_transform(*shape)) if front_end.sphinx else None
         self._edges = None if front_end.snip_edges else MirroredEdges(front_end)
 
     def accept(self, samples: Floats) -> Floats:
@@ -139,9 +145,13 @@ class CepstraStream:
         signal[: len(self._unused)] = self._unused
         kernels.add_dither(samples, self._position, front_end.dither, signal[len(self._unused) :])
         self._position += len(samples)
+        if self._sphinx:
+            signal[len(self._unused) :] = self._sphinx.emphasised(signal[len(self._unused) :])
         frames = max(0, (len(signal) - len(tables.window)) // tables.shift + 1)
-        cepstra = np.empty((frames, front_end.cepstra), np.float32)
+        cepstra = np.empty((frames, len(tables.cosines)), np.float32)
         if frames:
             kernels.mel_cepstra(signal, tables, kernels.cepstra_workspace(tables), cepstra)
+        if self._sphinx:
+            cepstra = self._sphinx.cepstra(cepstra)
         dithered, self._unused = signal[len(self._unused) :], signal[frames * tables.shift :].copy()
         return self._pitch.accept(dithered, cepstra, last) if self._pitch else cepstra

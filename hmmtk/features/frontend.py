@@ -35,8 +35,10 @@ RANGES = {
     "external_dims": (0, 10000),
     "min_f0": (20, 500),
     "max_f0": (50, 2000),
+    "fft_points": (0, 65536),
 }
 KALDI_PITCH_FEATURES = "voicing", "pitch", "delta", "raw"
+SPHINX_TRANSFORMS, SPHINX_STEPS = ("dct", "legacy"), ("round_filters", "remove_dc", "remove_noise")
 
 
 class BadFrontEnd(InputError, ValueError):
@@ -73,6 +75,8 @@ class FrontEnd:
     min_f0: float = added(50.0)  # Hz, for kaldi_pitch, as is the next
     max_f0: float = added(400.0)
     normalise_pitch: bool = added(True)  # whether the columns after the cepstra are normalised like them
+    sphinx: str = added("")  # for CMU Sphinx's cepstra: its transform and switches, such as "dct remove_noise"
+    fft_points: int = added(0)  # at least this many; 0 takes the power of two that holds a frame
 
     def __post_init__(self) -> None:
         if self.kind == "external":  # Both need the audio.
@@ -161,6 +165,11 @@ class FrontEnd:
             return (
                 f"kaldi_pitch is {self.kaldi_pitch!r}; give some of `{' '.join(KALDI_PITCH_FEATURES)}`, in that order"
             )
+        transform, *steps = self.sphinx.split() or SPHINX_TRANSFORMS[:1]
+        if transform not in SPHINX_TRANSFORMS or not set(steps) <= set(SPHINX_STEPS):
+            return f"sphinx is {self.sphinx!r}; give dct or legacy, and then some of {', '.join(SPHINX_STEPS)}"
+        if self.sphinx and (self.pitch or self.energy != "c0"):
+            return "sphinx needs pitch: false and energy: c0"
         if self.kaldi_pitch and (self.pitch or self.min_f0 >= self.max_f0):
             return "kaldi_pitch needs pitch: false, and a min_f0 below max_f0"
         if self.coefficients > self.cepstra and self.streams == "split":

@@ -51,7 +51,11 @@ class NgramModel:
 
 
 def read_arpa(path: Path) -> NgramModel:
-    """Read a plain or gzipped ARPA file. Whatever precedes its header is a comment."""
+    """Read a plain or gzipped ARPA file, or Sphinx's binary form of one. Whatever precedes its header is a comment."""
+    from hmmtk.io.sphinx.trie import is_trie, read_trie
+
+    if is_trie(path):
+        return read_trie(path)
     lines = composed(read_text(path)).split("\n")
     if (dialect := next(filter(None, map(str.strip, lines)), "")[:5]) in ("iARPA", "qARPA"):
         raise InputError(

@@ -1,15 +1,18 @@
 """Pronunciation lexicons: `word [probability] phone phone ...`, one pronunciation a line."""
 
-from collections import Counter
+import json
+import os
+from collections import Counter, UserDict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 from unicodedata import normalize
 
 from hmmtk import log
 from hmmtk.io.atomic import write_lines
+from hmmtk.io.cache import digest, made_once
 from hmmtk.io.dictionaries.entries import read_entries
 from hmmtk.io.kinds import LEXICON
 from hmmtk.io.orthography import (
@@ -23,16 +26,29 @@ from hmmtk.io.orthography import (
     unaccented,
     unpointed,
 )
-from hmmtk.io.text import visible
+from hmmtk.io.text import read_text, visible
 
 SILENCE = "<sil>"
 
+LARGE_BYTES = 1 << 20
+
 _MAX_EDGE_MARKS = 6
+_PARSED = "entries.json"
 
 
 class Pronunciation(NamedTuple):
     phones: tuple[str, ...]
     probability: float = 1.0
+
+
+class _PackedEntries(UserDict[str, Any]):
+    """Pronunciations that are kept as lines of text until they are asked for."""
+
+    def __getitem__(self, word: str) -> Any:
+        if isinstance(ways := self.data[word], str):
+            rows = (line.split(" ") for line in ways.split("\n"))
+            self.data[word] = ways = tuple(Pronunciation(tuple(row[1:]), float(row[0])) for row in rows)
+        return ways
 
 
 def _trimmings(token: str) -> Iterator[str]:
@@ -132,6 +148,32 @@ def read_lexicon(path: Path, warn: Callable[[str], None] = log.warn) -> Lexicon:
 
     warn: is told once of each kind of thing that was guessed at or not used.
     """
+    return _cached(path, warn) if os.path.isfile(path) and os.path.getsize(path) > LARGE_BYTES else _parsed(path, warn)
+
+
+def _cached(path: Path, warn: Callable[[str], None]) -> Lexicon:
+    """A large lexicon takes seconds to parse, so that is done once, and a job unpacks only the words that it needs."""
+
+    def make(folder: Path) -> None:
+        warnings: list[str] = []
+        lexicon = _parsed(path, lambda line: warnings.append(line.replace(str(path), "\0")))
+        packed = {
+            word: "\n".join(" ".join((repr(way.probability), *way.phones)) for way in ways)
+            for word, ways in lexicon.entries.items()
+        }
+        (folder / _PARSED).write_text(json.dumps([packed, lexicon.pauses, lexicon.phones, lexicon.dotless_i, warnings]))
+
+    key = digest([Path(__file__), *sorted(Path(__file__).parent.glob("dictionaries/*.py"))], read_text(path))
+    entries, content = _PackedEntries(), (made_once(f"lexicon-{key}", [_PARSED], make) / _PARSED).read_text()
+    entries.data, pauses, phones, dotless_i, warnings = json.loads(content)
+    for line in warnings:
+        warn(line.replace("\0", str(path)))
+    lexicon = Lexicon(cast(dict[str, tuple[Pronunciation, ...]], entries), pauses)
+    vars(lexicon).update(phones=tuple(phones), dotless_i=dotless_i)
+    return lexicon
+
+
+def _parsed(path: Path, warn: Callable[[str], None]) -> Lexicon:
     entries: dict[str, tuple[Pronunciation, ...]] = {}
     pauses: dict[str, float] = {}  # Those of the words' likeliest pronunciations.
     for word, phones, probability, pause in read_entries(path, warn):

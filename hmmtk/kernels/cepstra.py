@@ -19,6 +19,7 @@ PAUSE_VARIANCE = 0.05  # That level's variance in a long pause is under this sha
 class CepstralTables:
     shift: int  # samples
     preemphasis: float
+    removes_mean: bool
     energy: int  # what takes the place of C0
     window: F32  # (frame samples,)
     twiddles: F32_2D  # (points / 2, 2) cosine and sine of -2 pi k / points
@@ -62,17 +63,17 @@ def gather_frames(signal: F32, first: int, frames: int, shift: int, length: int,
             waves[np.uint64(time * LANES + lane)] = signal[np.uint64(start + time)]
 
 
-def window_frames(waves: F32, preemphasis: float, window: F32, bit_reversal: I32, spectra: F32, energies: F32) -> None:
+def window_frames(waves: F32, tables: CepstralTables, spectra: F32, energies: F32) -> None:
     """Remove the mean, pre-emphasise and window; pairs of samples become complex numbers in the FFT's input order.
 
     energies: two vectors, of the frames before pre-emphasis and after windowing.
     """
-    zero = splat(0.0)
+    window, bit_reversal, zero = tables.window, tables.bit_reversal, splat(0.0)
     total, raw, windowed = zero, zero, zero
     for time in range(len(window)):
         total = total + load(waves, time * LANES)
-    mean = total * splat(1 / len(window))
-    emphasis, previous = splat(preemphasis), load(waves, 0) - mean
+    mean = total * splat(tables.removes_mean / len(window))
+    emphasis, previous = splat(tables.preemphasis), load(waves, 0) - mean
     for time in range(len(window)):
         current = load(waves, time * LANES) - mean
         value = (current - emphasis * previous) * splat(window[time])
@@ -134,7 +135,7 @@ def mel_cepstra(signal: F32, tables: CepstralTables, workspace: F32, cepstra: F3
     energies = bands[mel_bins * LANES :]
     for first in range(0, frames, LANES):
         gather_frames(signal, first, frames, tables.shift, len(window), waves)
-        window_frames(waves, tables.preemphasis, window, tables.bit_reversal, spectra, energies)
+        window_frames(waves, tables, spectra, energies)
         transform(spectra, twiddles)
         real_powers(spectra, twiddles, waves)
         for band in range(mel_bins):

@@ -15,6 +15,7 @@ from hmmtk.io.settings import load_settings
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
+from hmmtk.system.english import find_system
 from hmmtk.train.training_set import TrainingSet, spread_sample
 
 if TYPE_CHECKING:
@@ -51,8 +52,8 @@ class AdaptationSettings:
 
 def adaptation_settings(system_dir: Path | None, **overrides: Any) -> AdaptationSettings:
     """A system's own settings, if it has any."""
-    if system_dir and (system_dir / SETTINGS_FILE).exists():
-        return replace(load_settings(AdaptationSettings, system_dir / SETTINGS_FILE), **overrides)
+    if system_dir and (path := find_system(system_dir) / SETTINGS_FILE).exists():
+        return replace(load_settings(AdaptationSettings, path), **overrides)
     return AdaptationSettings(**overrides)
 
 

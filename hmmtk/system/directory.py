@@ -11,12 +11,16 @@ from hmmtk.errors import InputError
 from hmmtk.graphs.decoding import DecodingGraph, build_decoding_graph, load_decoding_graph
 from hmmtk.io.ownership import same_content
 from hmmtk.io.settings import load_settings
+from hmmtk.io.text import read_text
 from hmmtk.models.model import Model, load_model
 from hmmtk.search.trellis import SearchSettings
-from hmmtk.system.stored_graph import GRAMMAR, GRAPH, LEXICON, LM, edited_sources, was_source
+from hmmtk.system.english import NAME, find_system
+from hmmtk.system.stored_graph import BINARY_LM, GRAMMAR, GRAPH, LEXICON, LM, cached_graph, edited_sources, was_source
 
 if TYPE_CHECKING:
     from hmmtk.search.second_pass import SecondPass
+
+LANGUAGE = "language.txt"
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,15 @@ class SystemFiles:
     fine_model_path: Path | None = None
     stand_in: Model | None = None  # In place of the model, with its structure: a network's scores.
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "directory", find_system(self.directory))
+
     def _own(self, name: str, flag: str) -> Path:
         if str(self.directory) == os.devnull:
             raise InputError(f"no SYSTEM_DIR is named, so {name} is lacking; give {flag}")
         if not (self.directory / name).is_file():
-            raise InputError(f"{self.directory}: there is no {name} here; name a recipe's exp/SYSTEM, or give {flag}")
+            cure = "rename this folder to use the ready system" if str(self.directory) == NAME else f"give {flag}"
+            raise InputError(f"{self.directory}: there is no {name} here; name a recipe's exp/SYSTEM, or {cure}")
         return self.directory / name
 
     @cached_property
@@ -45,6 +53,12 @@ class SystemFiles:
     @property
     def lexicon(self) -> Path:
         return self.lexicon_path or self._own("lexicon.txt", "--lexicon")
+
+    @property
+    def language(self) -> str | None:
+        """The code of the language that it is for, such as en, if it says."""
+        path = self._unless(LANGUAGE, None)
+        return read_text(path).strip() if path else None
 
     @property
     def grammar(self) -> Path | None:
@@ -57,7 +71,7 @@ class SystemFiles:
             raise InputError("a graph, a language model and a grammar exclude each other; give one of them")
         if self.graph_path:
             return load_decoding_graph(self.graph_path, self.model)
-        lm = self.lm_path or self._unless(LM, self.grammar)
+        lm = self.lm_path or self._unless(LM, self.grammar) or self._unless(BINARY_LM, self.grammar)
         if stored := self._unless(GRAPH, self.lexicon_path or self.lm_path or self.grammar_path):
             if not (edited := edited_sources(self.directory)):
                 return load_decoding_graph(stored, self.model)
@@ -65,6 +79,8 @@ class SystemFiles:
             if not (lm or self.grammar):
                 raise InputError(f"{changed}, and there is no {LM} or {GRAMMAR} here; run make-graph again")
             log.info(f"{changed}, so a graph is compiled from {self.grammar or lm}; make-graph would store it")
+        if lm == self.directory / BINARY_LM:
+            return cached_graph(self.model, self.lexicon, lm)
         return build_decoding_graph(self.model, self.lexicon, lm, self.grammar)
 
     def _unless(self, name: str, overridden: object) -> Path | None:

@@ -13,12 +13,14 @@ from hmmtk.io.atomic import atomic_path, remove, together
 from hmmtk.models.model import Model, load_model, save_model
 from hmmtk.system.adaptation import SETTINGS_FILE
 from hmmtk.system.align.aligner import Aligner
-from hmmtk.system.directory import SystemFiles
-from hmmtk.system.stored_graph import GRAMMAR, edited_sources
+from hmmtk.system.directory import LANGUAGE, SystemFiles
+from hmmtk.system.stored_graph import BINARY_LM, GRAMMAR, edited_sources
 from hmmtk.train.statistics import Counts
 
 _MODELS = "model.npz", "fine_model.npz"
+_OTHER_PARTS: tuple[str, ...]
 _OTHER_PARTS = "lexicon.txt", "graph.npz", "lm.arpa", GRAMMAR, "fine_lm.arpa", "decode.yaml", SETTINGS_FILE
+_OTHER_PARTS += BINARY_LM, LANGUAGE, "LICENSE"
 
 
 def adapt_model(

@@ -4,12 +4,16 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from hmmtk import __version__, log
 from hmmtk.errors import InputError
-from hmmtk.graphs.decoding import DecodingGraph
+from hmmtk.graphs.decoding import DecodingGraph, build_decoding_graph, load_decoding_graph
+from hmmtk.io.cache import digest, made_once
 from hmmtk.io.ownership import Ledger, checksum
 from hmmtk.io.records import read_notes, save_record
+from hmmtk.models.model import Model
 
 GRAPH, LEXICON, LM, GRAMMAR = "graph.npz", "lexicon.txt", "lm.arpa", "grammar.jsgf"
+BINARY_LM = "lm.bin"  # Sphinx's form, which serves where there is no lm.arpa.
 COPYING_SECONDS = 2  # The files of a copied directory get dates about this far apart, in any order.
 
 
@@ -23,6 +27,17 @@ def save_graph(path: Path, decoding: DecodingGraph, sources: Iterable[Path | Non
     """The files beside it count as sources too, so a graph made for a system from other files stands until an edit."""
     files = {*filter(None, sources), *(sources_in(path.parent) if path.name == GRAPH else ())}
     save_record(path, decoding, sources=sorted({checksum(file).decode() for file in files if file.is_file()}))
+
+
+def cached_graph(model: Model, lexicon: Path, lm: Path) -> DecodingGraph:
+    """For a language model so large that a system does not carry its graph, and only decoding should wait for it."""
+
+    def make(folder: Path) -> None:
+        log.info(f"compiling the graph of {lm}; this is done once")
+        save_record(folder / GRAPH, build_decoding_graph(model, lexicon, lm))
+
+    key = digest([lexicon, lm], f"{__version__} {model.structure} {model.silence_probability}")
+    return load_decoding_graph(made_once(f"graph-{key}", [GRAPH], make) / GRAPH, model)
 
 
 def _noted_sources(directory: Path) -> list[str] | None:

@@ -1,4 +1,4 @@
-"""A model of Kaldi's or MFA's, and a lexicon, as a system's model and lexicon."""
+"""A model of Kaldi's, MFA's or Sphinx's, and a lexicon, as a system's model and lexicon."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +19,7 @@ from hmmtk.system.importing.hmms import convert_hmms
 from hmmtk.system.importing.kaldi import describe_kaldi
 from hmmtk.system.importing.mfa import META_FILES, describe_mfa
 from hmmtk.system.importing.phones import PhoneSet, phone_set
+from hmmtk.system.importing.sphinx import convert_sphinx, is_sphinx
 from hmmtk.system.importing.tree import convert_tree
 
 FIRST_PASS_MODEL = "final.alimdl"
@@ -56,12 +57,6 @@ def _converted(bundle: Bundle, source: GmmModel, about: Description, phones: Pho
                 f"{bundle.path}: its Gaussians have {stream.dims} dimensions, but its features would have "
                 f"{model.dims}; check --mfcc-config and --pitch-config, or use --external"
             )
-    try:
-        for part in (topology, tree, *model.streams, *first_pass, model.projection, model):
-            if part:
-                part.check()
-    except DamagedRecord as error:
-        raise InputError(f"{bundle.path}: the model is damaged ({error}); copy or train it again") from None
     return model
 
 
@@ -90,9 +85,8 @@ def _examples(phones: list[str]) -> str:
     return ", ".join(map(excerpt, phones[:NAMED_PHONES]))
 
 
-def import_model(path: Path, lexicon: Path, settings: ImportSettings | None = None) -> tuple[Model, Lexicon]:
-    """path: an MFA acoustic model, packed or not, or a directory of Kaldi's such as exp/tri3."""
-    bundle, settings = Bundle(path), settings or ImportSettings()
+def _convert_kaldi(path: Path, lexicon: Path, settings: ImportSettings) -> tuple[Model, dict[str, str]]:
+    bundle = Bundle(path)
     source = read_gmm_model(bundle.tokens(MODEL))
     if any(name in bundle for name in META_FILES):
         about = describe_mfa(bundle, source, settings)
@@ -101,5 +95,17 @@ def import_model(path: Path, lexicon: Path, settings: ImportSettings | None = No
     if settings.silence_probability is not None:
         about = replace(about, silence_probability=settings.silence_probability)
     phones = phone_set(about.symbols, source.topology, settings.silence_phone or about.silence, bundle.path)
-    model = _converted(bundle, source, about, phones)
-    return model, _fitted(read_lexicon(lexicon), model, phones.renamed, lexicon)
+    return _converted(bundle, source, about, phones), phones.renamed
+
+
+def import_model(path: Path, lexicon: Path, settings: ImportSettings | None = None) -> tuple[Model, Lexicon]:
+    """path: an MFA acoustic model, packed or not, a directory of Kaldi's such as exp/tri3, or one of Sphinx's."""
+    settings = settings or ImportSettings()
+    model, renamed = convert_sphinx(path, settings) if is_sphinx(path) else _convert_kaldi(path, lexicon, settings)
+    try:
+        for part in (model.topology, model.tree, *model.streams, *model.unadapted_streams, model.projection, model):
+            if part:
+                part.check()
+    except DamagedRecord as error:
+        raise InputError(f"{path}: the model is damaged ({error}); copy or train it again") from None
+    return model, _fitted(read_lexicon(lexicon), model, renamed, lexicon)

@@ -1,0 +1,1 @@
+"""The files of CMU Sphinx: acoustic models and binary n-gram models."""

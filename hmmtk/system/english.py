@@ -1,0 +1,57 @@
+"""The ready system `english`: CMU's US English model, dictionary and trigram, from the pocketsphinx package."""
+
+import importlib.util
+import shutil
+from functools import cache
+from pathlib import Path
+
+from hmmtk import log
+from hmmtk.errors import InputError
+from hmmtk.io.cache import digest, made_once
+
+NAME = "english"
+SOURCES = "system/english.py", "system/importing/sphinx*.py", "io/sphinx/*.py"  # A change to these remakes it.
+COPIED = {"lexicon.txt": "cmudict-en-us.dict", "lm.bin": "en-us.lm.bin", "LICENSE": "en-us/README"}
+WRITTEN = {
+    "language.txt": "en",
+    "decode.yaml": "{lm_weight: 8.0, word_penalty: 0.0, beam: 14.0, max_active: 3000}",
+    "adapt.yaml": "{passes: 2}",
+}
+
+
+def package_folder() -> Path:
+    """Where the model's files are. Nothing of pocketsphinx is run."""
+    if not ((package := importlib.util.find_spec("pocketsphinx")) and package.origin):
+        raise InputError(f"{NAME}: the ready system needs CMU's model; install it: pip install 'hmmtk[english]'")
+    if not ((folder := Path(package.origin).parent / "model/en-us") / "en-us/mdef").is_file():
+        raise InputError(f"{folder}: CMU's model is not here; install it: pip install --force-reinstall pocketsphinx")
+    return folder
+
+
+def _make(source: Path, folder: Path) -> None:
+    from hmmtk.data.g2p import guessing_rules
+    from hmmtk.io.lexicon import read_lexicon
+    from hmmtk.models.model import save_model
+    from hmmtk.system.importing.foreign import ImportSettings
+    from hmmtk.system.importing.sphinx import convert_sphinx
+
+    log.info(f"preparing the system {NAME} from CMU's model; this is done once, and kept in {folder.parent}")
+    for name, original in COPIED.items():
+        shutil.copyfile(source / original, folder / name)
+    for name, line in WRITTEN.items():
+        (folder / name).write_text(line + "\n")
+    save_model(folder / "model.npz", convert_sphinx(source / "en-us", ImportSettings())[0])
+    guessing_rules(read_lexicon(folder / "lexicon.txt"))  # Both are cached, so that no later run waits.
+
+
+@cache
+def _ready_system() -> Path:
+    source, code = package_folder(), Path(__file__).parent.parent
+    inputs = [file for pattern in SOURCES for file in sorted(code.glob(pattern))]
+    inputs += sorted({*source.glob("en-us/*"), *(source / name for name in COPIED.values())})
+    return made_once(f"{NAME}-{digest(inputs)}", ("model.npz", *COPIED, *WRITTEN), lambda folder: _make(source, folder))
+
+
+def find_system(path: Path) -> Path:
+    """The directory that a SYSTEM_DIR stands for: itself, unless it names the ready system and there is none."""
+    return _ready_system() if str(path) == NAME and not path.is_dir() else path
