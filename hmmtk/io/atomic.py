@@ -9,9 +9,19 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from hmmtk.io.ownership import Ledger, back_up, is_backup, same_content, warn_of_backups
-from hmmtk.io.refusals import allow_update, checking
+from hmmtk.io.refusals import allow_outputs, allow_update, checking, require_inside
 
-__all__ = ["allow_update", "atomic_file", "atomic_path", "own_files", "remove", "together", "write_lines", "write_text"]
+__all__ = [
+    "allow_outputs",
+    "allow_update",
+    "atomic_file",
+    "atomic_path",
+    "own_files",
+    "remove",
+    "together",
+    "write_lines",
+    "write_text",
+]
 
 _SCRATCH = ".partial-"
 _DESCRIPTORS = ("/dev", "/dev/fd", "/proc/self/fd")
@@ -23,6 +33,7 @@ class _Change(NamedTuple):
 
 
 _pending: ContextVar[dict[Path, _Change] | None] = ContextVar("pending", default=None)
+_open_scratches: set[Path] = set()
 
 
 def _discard(scratch: Path | None) -> None:
@@ -120,6 +131,7 @@ def own_files(paths: Iterable[Path]) -> set[Path]:
 
 def remove(path: Path) -> None:
     """Remove an earlier output, if it is there. A file of the user's goes to a backup, and a backup stays."""
+    require_inside(path)
     if not is_backup(path):
         _submit(path, _Change(None))
 
@@ -127,14 +139,16 @@ def remove(path: Path) -> None:
 @contextmanager
 def atomic_path(path: Path, kind: str | None = None) -> Iterator[Path]:
     """A scratch name beside path, which replaces path if the block succeeds. kind: one of hmmtk.io.kinds'."""
+    if path in _open_scratches:
+        yield path  # A writer was handed another's scratch name.
+        return
+    require_inside(path)
     if path.exists() and not path.is_dir() and (not path.is_file() or str(path.parent) in _DESCRIPTORS):
         yield path  # A pipe or a device such as /dev/stdout must not be replaced.
         return
-    if path.name.startswith(_SCRATCH):
-        yield path  # A writer was handed another's scratch name.
-        return
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(_SCRATCH + os.urandom(6).hex())
+    _open_scratches.add(scratch)
     try:
         yield scratch
         _submit(path, _Change(scratch, kind))
@@ -143,6 +157,8 @@ def atomic_path(path: Path, kind: str | None = None) -> Iterator[Path]:
         if isinstance(error, OSError) and error.filename in (None, str(scratch)):
             error.filename = str(path)
         raise
+    finally:
+        _open_scratches.discard(scratch)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The outputs that a tool refuses to write: one that is also its input, and one over a file of another kind."""
+"""The outputs that a tool refuses to write: outside what the user named, over an input, or over another kind."""
 
 import os
 import sys
@@ -18,6 +18,7 @@ from hmmtk.io.ownership import same_content
 @dataclass
 class _ToolRun:
     named: Counter[str]  # How often the command line names each place.
+    roots: set[Path]  # The same paths as they were spelt, made absolute. Every output is one, or lies under one.
     read: set[str] = field(default_factory=set)
     updated: set[str] = field(default_factory=set)  # Places that may be both read and written.
 
@@ -41,11 +42,36 @@ def tool_run(named: Iterable[Path]) -> Iterator[None]:
     """Apply the refusals within the block. named: the paths on the command line."""
     global _run
     _watch_reading()
-    outer, _run = _run, _ToolRun(Counter(map(os.path.realpath, named)))
+    named = list(named)
+    outer, _run = _run, _ToolRun(Counter(map(os.path.realpath, named)), set())
     try:
+        allow_outputs(*named)
         yield
     finally:
         _run = outer
+
+
+def allow_outputs(*paths: Path) -> None:
+    """Let the running tool write at or under these paths, as for its cache. Never give one that a file held."""
+    if _run:
+        _run.roots.update(spelling for path in paths for spelling in (path.absolute(), Path(os.path.abspath(path))))
+
+
+def require_inside(path: Path) -> None:
+    """Refuse a path that a name from a file, or a link in a received folder, would lead out of the named outputs."""
+    place = path.absolute()
+    if not _run or place in _run.roots:
+        return
+    root = next((parent for parent in place.parents if parent in _run.roots), None)
+    real = Path(os.path.realpath(place.parent))
+    # A link to a file is replaced and not followed, but a device or a pipe would be written through.
+    to_device = place.is_symlink() and place.exists() and not (place.is_file() or place.is_dir())
+    if root is None or to_device or place.name == ".." or not real.is_relative_to(os.path.realpath(root)):
+        target = os.path.realpath(place) if to_device else real / place.name
+        raise InputError(
+            f"{path}: leads to {target}, outside the outputs that were named; "
+            "remove the link on the way there, or name another output"
+        )
 
 
 def allow_update(*paths: Path) -> None:
