@@ -12,6 +12,7 @@ GROUPS: dict[str, dict[str, str]] = {
         "run": "Train a system on your recordings: hmmtk run template --help",
         "adapt-model": "Fit a system to your speakers or microphone",
         "import-model": "Use a model from Kaldi or the Montreal Forced Aligner",
+        "export-system": "Copy a system to hand on, without its training files",
         "score": "Count word errors against a transcript",
     },
     "Preparing speech": {

@@ -29,7 +29,7 @@ def copy_checkout(root, target, names):
 def wheel(root, tmp_path_factory):
     pytest.importorskip("hatchling")
     source = tmp_path_factory.mktemp("source")
-    copy_checkout(root, source, ["hmmtk", "steps", "utils", "conf", "egs"])
+    copy_checkout(root, source, ["hmmtk", "steps", "utils", "conf", "egs", "examples"])
     for path in [root / "pyproject.toml", root / "LICENSE", *root.glob("README*")]:
         shutil.copy(path, source)
     for work in ["work", "second-try"]:
@@ -45,6 +45,7 @@ def test_wheel_carries_the_scripts_and_no_work_directory(root, wheel):
     shipped = [
         path for pattern in ("steps/**/*.sh", "utils/*.*", "conf/**/*.*", "egs/*/*.sh") for path in root.glob(pattern)
     ]
+    shipped += [*root.glob("examples/*.py"), root / "examples/pipeline/Makefile"]
     assert names >= {f"hmmtk/share/{path.relative_to(root)}" for path in shipped}
     assert not [name for name in names if "private" in name]
 
