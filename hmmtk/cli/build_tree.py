@@ -1,3 +1,4 @@
+from hmmtk import log
 from hmmtk.cli.common import tool
 from hmmtk.cli.options.estimation import Estimation, estimation_arguments, most_skipped_option
 from hmmtk.cli.options.settings import settings_options
@@ -23,4 +24,6 @@ def command(settings: TreeSettings, files: Estimation) -> None:
     """Build decision trees that choose which phones in context share a state. Each leaf starts with one Gaussian."""
     contexts = files.extra(ContextStatistics, "contexts")
     model = build_tree(files.model, contexts, settings)
+    if model.tree.left + model.tree.right and (model.tree.column < 0).all():
+        log.warn("the trees ask no question, so there are no triphones; train on more speech, or give more --leaves")
     files.save(model, f"{model.distribution_count} leaves for {len(contexts.events)} states in context")

@@ -11,6 +11,7 @@ from hmmtk.arrays import Floats
 from hmmtk.data.annotations import read_textgrid
 from hmmtk.errors import InputError
 from hmmtk.io.ctm import Interval
+from hmmtk.io.orthography import folded, is_punctuation
 from hmmtk.io.text import composed
 
 TOLERANCES_MS = 10, 20, 50
@@ -67,11 +68,21 @@ def paired_files(marked: Path, aligned: Path) -> list[tuple[Path, Path | None]]:
     return [(path, partner(parts, path)) for parts, path in theirs.items()]
 
 
-def pair_intervals(marked: Sequence[Interval], aligned: Sequence[Interval]) -> list[Interval | None]:
+def _compared(label: str, is_phone: bool) -> str:
+    """A word goes without its punctuation, as it does in the lexicon. In a phone, as in SAMPA's a:, that counts."""
+    label = composed(label).strip()
+    if is_phone:
+        return label.lower()
+    return "".join(letter for letter in folded(label) if not is_punctuation(letter)) or label
+
+
+def pair_intervals(
+    marked: Sequence[Interval], aligned: Sequence[Interval], are_phones: bool = False
+) -> list[Interval | None]:
     """For each marked interval, the aligned one that edit distance pairs it with, if their labels are the same."""
     from rapidfuzz.distance import Levenshtein
 
-    labels = ([composed(interval.label).strip().lower() for interval in tier] for tier in (marked, aligned))
+    labels = ([_compared(interval.label, are_phones) for interval in tier] for tier in (marked, aligned))
     partners: list[Interval | None] = [None] * len(marked)
     for block in Levenshtein.opcodes(*labels):
         if block.tag == "equal":
@@ -92,7 +103,7 @@ def pair_tiers(files: Sequence[tuple[Path, Path | None]], tiers: Sequence[tuple[
             speakers = [own.removesuffix(name) for own in marked if own.endswith(f" - {name}")]
             for speaker in speakers or [""] * (name in marked):
                 theirs = marked[speaker + name]
-                partners = pair_intervals(theirs, aligned.get(speaker + ours, aligned.get(ours, [])))
+                partners = pair_intervals(theirs, aligned.get(speaker + ours, aligned.get(ours, [])), "phone" in ours)
                 yield from (Pairing(str(marked_path), tier, *pair) for pair in zip(theirs, partners, strict=True))
 
 

@@ -1,9 +1,12 @@
 """Signs that a recipe's figures are wrong, each with what to try."""
 
 import random
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
+from hmmtk.errors import InputError
 from hmmtk.io.text import read_text, read_transcripts
 from hmmtk.scoring.errors import Transcripts, count_errors
 from hmmtk.scoring.results import Result
@@ -15,15 +18,70 @@ PARTIAL_SHARE, FEWEST_PARTIAL = 0.02, 3
 MANY_TIMES = 3
 NEAR_CHANCE = 0.85  # Of the errors that the same hypotheses make against other utterances' transcripts.
 FEWEST_WORDS = 30
+MANY_UNKNOWN = 0.1  # Of a set's running words.
 
 
 def result_warnings(work: Path, results: Sequence[Result]) -> list[str]:
+    """Words that the lexicon lacks explain many errors, so they come first, and the transcripts are not blamed."""
+    lacking = _vocabulary_warnings(work, results)
     return [
-        *chance_warnings(work, results),
+        *lacking,
+        *_chance_warnings(work, results, bool(lacking)),
         *parent_warnings(work, results),
         *_partial_warnings(work, results),
-        *_mismatch_warnings(results),
+        *(() if lacking else _mismatch_warnings(results)),
+        *_tree_warnings(work, results),
     ]
+
+
+def chance_warnings(work: Path, results: Sequence[Result]) -> list[str]:
+    lacking = _vocabulary_warnings(work, results)
+    return [*lacking, *_chance_warnings(work, results, bool(lacking))]
+
+
+def _training_amount(work: Path) -> str:
+    from hmmtk.features.frame_rate import duration_of
+    from hmmtk.io.datadir import read_data_dir
+
+    with suppress(InputError, OSError):  # The audio may be elsewhere by now.
+        minutes = sum(map(duration_of, read_data_dir(work / "data" / "train").utterances.values())) / 60
+        return f", and training had {minutes:.{int(minutes < 10)}f} minutes of speech"
+    return ""
+
+
+def _vocabulary_warnings(work: Path, results: Sequence[Result]) -> list[str]:
+    """One warning for all the systems, about test if it is affected and otherwise about dev."""
+    from hmmtk.io.lexicon import read_lexicon
+
+    for result in [result for result in results if result.system == results[0].system][::-1]:
+        if not (path := work / "exp" / result.system / "lexicon.txt").is_file():
+            break
+        lexicon, said = read_lexicon(path), Counter(word for own in result.references.values() for word in own)
+        unknown = Counter({word: count for word, count in said.items() if not lexicon.find(word)})
+        if unknown.total() >= MANY_UNKNOWN * said.total():
+            return [
+                f"{100 * unknown.total() / said.total():.0f}% of the words of {result.data_set} are not in the "
+                f"lexicon{_training_amount(work)}. Such a word, as {unknown.most_common(1)[0][0]} is, cannot be "
+                "recognised and often spoils its neighbours; give a --lexicon and an --lm made from more text, or "
+                "transcribe more speech"
+            ]
+    return []
+
+
+def _tree_warnings(work: Path, results: Sequence[Result]) -> Iterator[str]:
+    """For the first system that was to have phones in context, and has none."""
+    from hmmtk.models.model import load_model
+
+    for system in dict.fromkeys(result.system for result in results):
+        if (path := work / "exp" / system / "model.npz").is_file() and (
+            tree := load_model(path).tree
+        ).left + tree.right:
+            if (tree.column < 0).all():
+                yield (
+                    f"{system} has no triphones: its trees ask no question{_training_amount(work)}. It is a monophone "
+                    "system that was trained further; transcribe more speech, or give build-tree more --leaves"
+                )
+            return
 
 
 def parent_of(work: Path, system: str) -> str | None:
@@ -50,7 +108,7 @@ def is_near_chance(references: Transcripts, hypotheses: Transcripts) -> bool:
     return own >= NEAR_CHANCE * others > 0
 
 
-def chance_warnings(work: Path, results: Sequence[Result]) -> Iterator[str]:
+def _chance_warnings(work: Path, results: Sequence[Result], lacks_words: bool) -> Iterator[str]:
     """For the systems that others are built on, which recipes also try on a sample of their training set."""
     for result in results:
         if result.data_set != "dev" or parent_of(work, result.system):
@@ -61,7 +119,9 @@ def chance_warnings(work: Path, results: Sequence[Result]) -> Iterator[str]:
         sample, text = work / "exp" / result.system / "decode_train" / "hyp.txt", work / "data" / "train" / "text"
         heard = read_transcripts(sample) if sample.is_file() and text.is_file() else {}
         said = {name: words for name, words in read_transcripts(text).items() if name in heard} if heard else {}
-        if sum(map(len, said.values())) < FEWEST_WORDS:
+        if lacks_words and not is_near_chance(said, heard):
+            yield f"{opening}, which those words may explain"
+        elif sum(map(len, said.values())) < FEWEST_WORDS:
             yield f"{opening}; check that the transcripts belong to their recordings, or train on more speech"
         elif is_near_chance(said, heard):
             yield (

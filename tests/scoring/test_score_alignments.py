@@ -33,3 +33,10 @@ def test_nothing_to_compare_is_refused(run_tool, tmp_path):
     assert_refused(run_tool("score-alignments", tmp_path / "marked", tmp_path / "out"), "a.TextGrid")
     assert_refused(run_tool("score-alignments", tmp_path / "marked/a.TextGrid", tmp_path / "out/b.TextGrid"), "--tier")
     assert_refused(run_tool("score-alignments", tmp_path / "absent", tmp_path / "out"), "absent")
+
+
+def test_words_are_paired_without_their_punctuation_and_phones_with_it(tmp_path):
+    grid(tmp_path / "marked/a.TextGrid", words=[(1, 2, "don't"), (2, 3, "go")], phones=[(1, 2, "o:"), (2, 3, "@")])
+    grid(tmp_path / "out/a.TextGrid", words=[(1, 2, "“Don’t"), (2, 3, "go!”")], phones=[(1, 2, "o"), (2, 3, "@")])
+    words, phones = run_ok("score-alignments", tmp_path / "marked", tmp_path / "out").stdout.splitlines()
+    assert words.endswith("found 100.0") and phones.endswith("found 50.0")
