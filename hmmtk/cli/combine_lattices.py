@@ -27,6 +27,7 @@ def command(output: Path | None, ctm: Path | None, data: Path | None, lattices: 
     """
     tables = [LatticeFile(path) for path in lattices]
     shift = min(table.described.frame_shift for table in tables)
+    offset = min(table.described.frame_offset for table in tables)
     names, timed = sorted(set().union(*tables)), {}
 
     def lines() -> Iterator[str]:
@@ -40,7 +41,7 @@ def command(output: Path | None, ctm: Path | None, data: Path | None, lattices: 
                     time = np.rint(lattice.time * (table.described.frame_shift / shift)).astype(np.int32)
                     voters.append(replace(lattice, word=np.array(word, np.int32), time=time))
                     scores.append(lattice.scores(table.settings.lm_weight, table.settings.word_penalty))
-            timed[name] = intervals(minimum_risk_words(voters, scores), list(numbers), shift)
+            timed[name] = intervals(minimum_risk_words(voters, scores), list(numbers), shift, offset)
             yield " ".join([name, *(word.label for word in timed[name])])
 
     put_lines(lines(), output)

@@ -182,7 +182,7 @@ def command(
     if boost:
         request = replace(request, boost=boost[0], alignments=Table(boost[1], Graph))
     names, words, shift = speech.share(*job), system.graph.words, model.front_end.frame_shift_seconds
-    pieces = speech.pieces(names)
+    pieces, offset = speech.pieces(names), model.front_end.frame_offset_seconds
     results = speech.joined(names, recognise_all(system, decoder, features, pieces, adaptation, request))
     lines, partial, timed = list[str](), [], {}
 
@@ -198,7 +198,7 @@ def command(
             if not output:
                 print(*own, sep="\n")
             if ctm:
-                timed[name] = intervals(result.timed, system.words if settings.mbr else words, shift)
+                timed[name] = intervals(result.timed, system.words if settings.mbr else words, shift, offset)
             if not result.complete:
                 partial.append(name)
                 log.warn(f"utterance {name}: no path reached the end, so this is the best partial one")
@@ -209,7 +209,7 @@ def command(
         from hmmtk.lattice.files import LatticeLabels, write_lattices
 
         last_model = system.second_pass.model if system.has_second_pass else model
-        write_lattices(lattices, report_all(), LatticeLabels(last_model.structure, words, shift, settings))
+        write_lattices(lattices, report_all(), LatticeLabels(last_model.structure, words, shift, settings, offset))
     else:
         list(report_all())
     if output:

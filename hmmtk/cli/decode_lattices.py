@@ -59,7 +59,7 @@ def command(
                 yield from nbest_lines(name, table[name], nbest, settings, labels.words)
                 continue
             found = lattice_words(table.word_lattice(name) if ctm else table[name], settings, bool(ctm), labels.words)
-            timed[name] = intervals(found, labels.words, labels.frame_shift)
+            timed[name] = intervals(found, labels.words, labels.frame_shift, labels.frame_offset)
             yield " ".join([name, *(word.label for word in timed[name])])
 
     put_lines(lines(), output)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hmmtk.arrays import Ints
 from hmmtk.errors import InputError
+from hmmtk.features.frontend import FrontEnd
 from hmmtk.io.audio import audio_info
 from hmmtk.io.datadir import DataDir, Utterance, read_data_dir, read_frame_shift
 from hmmtk.io.pipes import is_pipe
@@ -45,6 +46,14 @@ def fits(shift: float, frames: Mapping[str, int], durations: Mapping[str, float]
 
 def guess_shift(frames: Mapping[str, int], durations: Mapping[str, float], likeliest: float) -> float | None:
     return next((shift for shift in (likeliest, *USUAL_SHIFTS) if fits(shift, frames, durations)), None)
+
+
+def first_frame_start(data: DataDir, frames: Mapping[str, int], shift: float, front_end: FrontEnd) -> float:
+    """When another program's first frame begins: at 0, unless its frames are a model's own, which lack the edges."""
+    spare = [seconds - shift * frames[name] for name, seconds in known_durations(data, frames).items()]
+    reach_the_edges = bool(spare) and max(spare) < shift
+    is_own = math.isclose(shift, front_end.frame_shift_seconds) and not reach_the_edges
+    return front_end.frame_offset_seconds if is_own else 0.0
 
 
 def shift_in_folder(folder: Path, frames: Mapping[str, int]) -> float:

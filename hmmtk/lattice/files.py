@@ -20,6 +20,7 @@ class LatticeLabels:
     words: Sequence[str]
     frame_shift: float  # Seconds.
     search: SearchSettings
+    frame_offset: float = 0.0  # FrontEnd.frame_offset_seconds, which files of 0.1.0 lack.
 
 
 def write_lattices(path: Path, lattices: Iterable[tuple[str, Lattice]], labels: LatticeLabels) -> int:
@@ -34,8 +35,9 @@ class LatticeFile(Table[Lattice]):
         super().__init__(path, Lattice)
         self.path = path
         self.settings = replace(settings_from(SearchSettings, self.labels.get("search"), path), **overrides)
+        offset = self.number("frame_offset") if "frame_offset" in self.labels else 0.0
         self.described = LatticeLabels(
-            str(self.labels.get("structure")), self.words, self.number("frame_shift"), self.settings
+            str(self.labels.get("structure")), self.words, self.number("frame_shift"), self.settings, offset
         )
 
     def word_lattice(self, name: str) -> Lattice:

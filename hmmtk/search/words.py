@@ -28,12 +28,14 @@ def spelt(words: Iterable[int], names: Sequence[str]) -> tuple[str, ...]:
     return tuple(whole_words([names[word] for word in words]))
 
 
-def intervals(words: Iterable[TimedWord], names: Sequence[str], frame_shift: float) -> list[Interval]:
-    """The same with times in seconds."""
+def intervals(
+    words: Iterable[TimedWord], names: Sequence[str], frame_shift: float, frame_offset: float = 0.0
+) -> list[Interval]:
+    """The same with times in seconds. As in alignments, the first frame reaches back to the start of the audio."""
     timed, found = list(words), []
     labels = [names[each.word] for each in timed]
     for span in word_spans(labels):
         first, last = timed[span.start], timed[span.stop - 1]
-        start, end = round(first.start * frame_shift, 6), round(last.end * frame_shift, 6)
+        start, end = (round(at * frame_shift + frame_offset, 6) if at else 0.0 for at in (first.start, last.end))
         found.append(Interval(start, end, "".join(map(letters_in, labels[span])), last.confidence))
     return found

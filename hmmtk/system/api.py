@@ -137,7 +137,8 @@ class System:
         results = recognise_all(self._files, self._decoder, features, features.names, self._adaptation, request)
         (found,) = speech.joined(speech.share(), results)
         names = self._files.words if self._search.mbr else self._files.graph.words
-        words = intervals(found.timed, names, self._model.front_end.frame_shift_seconds)
+        front_end = self._model.front_end
+        words = intervals(found.timed, names, front_end.frame_shift_seconds, front_end.frame_offset_seconds)
         return Transcript(tuple(words), found.complete)
 
     def align(self, audio: Sound, transcript: str | Sequence[str], rate: int | None = None) -> "AlignedSpeech":

@@ -9,7 +9,8 @@ import numpy as np
 
 from hmmtk.arrays import Bools, Floats
 from hmmtk.errors import InputError
-from hmmtk.features.external import place_of, with_matrices
+from hmmtk.features.external import ExternalFeatures, place_of, with_matrices
+from hmmtk.features.frame_rate import first_frame_start
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.io.datadir import DataDir
 from hmmtk.io.kaldi.tokens import TokenReader
@@ -85,6 +86,10 @@ class NetworkOutputs:
         parts = {field.name: getattr(model, field.name) for field in fields(Model)} | OF_GAUSSIANS
         own = model.front_end
         external = FrontEnd.external(columns, own.frame_shift_seconds)
-        parts["front_end"] = replace(external, frame_length_ms=own.frame_length_ms, snip_edges=own.snip_edges)
+        given = ExternalFeatures(data, FrontEnd("external", frame_shift_ms=own.frame_shift_ms))
+        shift = given.front_end.frame_shift_seconds
+        is_inset = first_frame_start(data, {name: given.frames(name) for name in given}, shift, own) > 0
+        parts["front_end"] = replace(external, frame_length_ms=own.frame_length_ms, snip_edges=is_inset)
+        data = replace(data, utterances={it.name: replace(it, frame_shift=shift) for it in data.utterances.values()})
         log_priors = read_log_priors(self.priors, columns) if self.priors else None
         return HybridModel(**parts, log_priors=log_priors, score_scale=self.score_scale), data

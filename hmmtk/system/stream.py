@@ -143,7 +143,7 @@ class FeatureStream:
         ready, self._held = [*self._held, *settled.words], []
         while ready and joins_next(self._words[ready[-1].word]) and not (settled.ends_sentence or last):
             self._held.insert(0, ready.pop())
-        words = tuple(intervals(ready, self._words, self._shift))
+        words = tuple(intervals(ready, self._words, self._shift, self._model.front_end.frame_offset_seconds))
         return [Phrase(words, settled.ends_sentence)] if words or settled.ends_sentence else []
 
     def accept(self, features: Floats, last: bool = False) -> list[Phrase]:

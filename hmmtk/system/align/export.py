@@ -11,6 +11,7 @@ import numpy as np
 
 from hmmtk.arrays import Floats, Ints, expand_ranges, offsets_of
 from hmmtk.features.external import ExternalFeatures, with_matrices
+from hmmtk.features.frame_rate import first_frame_start
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.io import lhotse
 from hmmtk.io.archive import write_matrix
@@ -57,10 +58,11 @@ class Exporter:
     def __init__(self, model: Model, data: DataDir, settings: ExportSettings) -> None:
         self._model, self._data, self._kinds = model, data, settings.kinds
         self._info = cache(lambda entry: audio_info(entry))
-        self._rate, self._like = settings.frame_rate, None
+        self._rate, self._like, self._start = settings.frame_rate, None, 0.0
         if settings.frames_like:
             self._like = ExternalFeatures(with_matrices(data, settings.frames_like, self._rate), FrontEnd("external"))
-            self._rate = 1 / self._like.front_end.frame_shift_seconds
+            shift, frames = self._like.front_end.frame_shift_seconds, {it: self._like.frames(it) for it in self._like}
+            self._rate, self._start = 1 / shift, first_frame_start(data, frames, shift, model.front_end)
         self._ready: dict[str, dict[str, np.ndarray]] = {}
 
     def _grid(self, name: str, own_frames: int) -> tuple[int, float, float]:
@@ -69,7 +71,7 @@ class Exporter:
         if not self._rate:
             return own_frames, front_end.frame_shift_seconds, front_end.frame_offset_seconds
         if self._like:
-            return self._like.frames(name), 1 / self._rate, 0.0
+            return self._like.frames(name), 1 / self._rate, self._start
         return round(((row.end or self._info(row.audio).duration) - row.start) * self._rate), 1 / self._rate, 0.0
 
     def observe(self, name: str, speech: AlignedSpeech, scores: FrameScores, kept: Ints, frames: int) -> None:
