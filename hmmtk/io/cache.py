@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from hmmtk.errors import InputError
+from hmmtk.io.refusals import allow_outputs
 from hmmtk.kernels.jit.cache import PACKAGE, cache_folders
 
 UNUSED_SECONDS = 30 * 86400  # After this long, a folder is removed when another is made.
@@ -48,6 +49,7 @@ def made_once(name: str, files: Iterable[str], make: Callable[[Path], None]) -> 
                 for old in (folder, scratch, *unused):
                     shutil.rmtree(old, ignore_errors=True)
                 scratch.mkdir()
+                allow_outputs(scratch)
                 contextvars.Context().run(make, scratch)  # Apart from any outputs that the tool is holding back.
                 scratch.rename(folder)
     with contextlib.suppress(OSError):

@@ -7,10 +7,13 @@ from hmmtk.errors import InputError
 from hmmtk.io.arpa import read_arpa, write_arpa
 from hmmtk.io.atomic import allow_update, atomic_path, remove, together
 from hmmtk.system.adaptation import SETTINGS_FILE
-from hmmtk.system.directory import SystemFiles
-from hmmtk.system.stored_graph import GRAMMAR, GRAPH, LEXICON, LM, save_graph
+from hmmtk.system.directory import LANGUAGE, SystemFiles
+from hmmtk.system.stored_graph import BINARY_LM, GRAMMAR, GRAPH, LEXICON, LM, save_graph
 
-PARTS = "model.npz", LEXICON, LM, GRAMMAR, GRAPH, "fine_model.npz", "fine_lm.arpa", "decode.yaml", SETTINGS_FILE
+PARTS = (
+    *("model.npz", LEXICON, LM, BINARY_LM, GRAMMAR, GRAPH, "fine_model.npz", "fine_lm.arpa"),
+    *("decode.yaml", SETTINGS_FILE, LANGUAGE, "LICENSE"),
+)
 
 
 def export_system(system: SystemFiles, out: Path) -> None:
@@ -32,6 +35,8 @@ def _export_one(system: SystemFiles, out: Path) -> None:
     parts: dict[str, Path | None] = {name: system.directory / name for name in PARTS if name != GRAPH}
     parts |= {LEXICON: system.lexicon, GRAMMAR: system.grammar}
     parts[LM] = None if system.grammar else system.lm_path or parts[LM]
+    if system.grammar or system.lm_path:
+        del parts[BINARY_LM]
     parts |= {"fine_model.npz": system.fine_model, "fine_lm.arpa": system.fine_lm}
     copies = {name: _copy(source, out / name) for name, source in parts.items() if source and source.is_file()}
     if LM in copies or GRAMMAR in copies or (system.directory / GRAPH).is_file():

@@ -11,16 +11,14 @@ from hmmtk.errors import InputError
 from hmmtk.features.store import FeatureSet
 from hmmtk.io.atomic import atomic_path, remove, together
 from hmmtk.models.model import Model, load_model, save_model
-from hmmtk.system.adaptation import SETTINGS_FILE
 from hmmtk.system.align.aligner import Aligner
-from hmmtk.system.directory import LANGUAGE, SystemFiles
-from hmmtk.system.stored_graph import BINARY_LM, GRAMMAR, edited_sources
+from hmmtk.system.directory import SystemFiles
+from hmmtk.system.exporting import PARTS
+from hmmtk.system.stored_graph import edited_sources
 from hmmtk.train.statistics import Counts
 
 _MODELS = "model.npz", "fine_model.npz"
 _OTHER_PARTS: tuple[str, ...]
-_OTHER_PARTS = "lexicon.txt", "graph.npz", "lm.arpa", GRAMMAR, "fine_lm.arpa", "decode.yaml", SETTINGS_FILE
-_OTHER_PARTS += BINARY_LM, LANGUAGE, "LICENSE"
 
 
 def adapt_model(
@@ -68,11 +66,11 @@ def write_adapted_system(system: SystemFiles, out: Path, adapt: Callable[[Model]
         raise InputError(f"{out}: this is also an input; name a new directory last")
     folders = [Path(), *sorted(path.parent.relative_to(source) for path in source.glob("partners/*/model.npz"))]
     with together(last=out / "model.npz"):
-        for name in (*_MODELS, *_OTHER_PARTS):
+        for name in PARTS:
             for earlier in (*out.glob(name), *out.glob(f"partners/*/{name}")):
                 remove(earlier)
         for folder in folders:
-            parts = {name: source / folder / name for name in (*_MODELS, *_OTHER_PARTS)}
+            parts = {name: source / folder / name for name in PARTS}
             parts["lexicon.txt"] = system.lexicon_path or parts["lexicon.txt"]
             if system.lexicon_path or edited_sources(source / folder):  # The graph is then compiled when it is needed.
                 del parts["graph.npz"]
