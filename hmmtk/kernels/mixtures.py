@@ -16,6 +16,7 @@ DISCRETE, DIAGONAL, FULL = 0, 1, 2
 FIRST_COLUMN, DIMS, KIND, TOP_K = 0, 1, 2, 3  # Columns of Mixtures.streams.
 EPOCH, BLOCK, LAST_PRIVATE_POOL = 0, 1, 2  # Elements of Scorer.state.
 LOWEST = -1e30
+ANY_SPEECH, ANY_SOUND, BACKGROUNDS = 0, 1, 2  # The background's distributions, numbered after the model's own.
 FAINTEST = -60.0  # Log density relative to a pool's best. Times any weight, it is still a normal float32.
 
 
@@ -34,7 +35,7 @@ class Mixtures:
     cluster: I32  # (components,) for Gaussian selection; empty without it
     cluster_pool: int
     clusters_kept: int
-    # (distributions,) their scores in a pause, which is a frame whose exponents are all 0; empty for 0
+    # (distributions + BACKGROUNDS,) their scores in a pause, which is a frame whose exponents are all 0; empty for 0
     pause_scores: F32 = field(default_factory=lambda: np.zeros(0, np.float32))
 
 
@@ -46,8 +47,8 @@ class Scorer:
     exponents: F32_2D  # (frames, streams), or one row for all frames
     state: I64
     block: F32  # (dims + streams + 1, LANES): features, exponents, and true labels
-    scores: F32  # (distributions, LANES)
-    scored: I32  # (distributions,) the epoch in which each was scored; each new block is a new epoch
+    scores: F32  # (distributions + BACKGROUNDS, LANES)
+    scored: I32  # (distributions + BACKGROUNDS,) the epoch in which each was scored; each new block is a new epoch
     densities: F32  # (slots, LANES) relative to the pool's peak
     peaks: F32  # (pools, LANES)
     pooled: I32  # (pools,) like scored
@@ -56,6 +57,11 @@ class Scorer:
     boost: float = 0.0
     labels: F32 = field(default_factory=lambda: np.zeros(0, np.float32))  # (distributions,) whole numbers
     true_labels: F32 = field(default_factory=lambda: np.zeros(0, np.float32))  # (frames,)
+    # For the background, which hmmtk.models.background explains.
+    threshold: float = 0.0
+    silent: I32 = field(default_factory=lambda: np.zeros(0, np.int32))  # Silence's distributions.
+    speech: I32 = field(default_factory=lambda: np.zeros(0, np.int32))  # Those whose mean is any speech.
+    sound: F32 = field(default_factory=lambda: np.zeros(0, np.float32))  # (frames,) the scores of any sound
 
 
 @inline
@@ -212,6 +218,45 @@ def _score_distribution(model: Mixtures, scorer: Scorer, distribution: int) -> N
     scorer.scored[distribution] = scorer.state[EPOCH]
 
 
+@inline
+def _best_of(scorer: Scorer, distributions: I32) -> Vector:
+    best = splat(LOWEST)
+    for index in range(len(distributions)):
+        best = maximum(best, load(scorer.scores, distributions[index] * LANES))
+    return best
+
+
+@inline
+def _score_background(scorer: Scorer, distribution: int, kind: int) -> None:
+    """Any speech or any sound, with the threshold added; or silence, where that does better."""
+    if kind == ANY_SPEECH:
+        peak, total = _best_of(scorer, scorer.speech), splat(0.0)
+        for index in range(len(scorer.speech)):
+            total = total + exp(load(scorer.scores, scorer.speech[index] * LANES) - peak)
+        store(scorer.scores, distribution * LANES, peak + log(total * splat(1 / len(scorer.speech))))
+    else:
+        for lane in range(LANES):
+            frame = min(scorer.state[BLOCK] * LANES + lane, len(scorer.sound) - 1)
+            scorer.scores[distribution * LANES + lane] = scorer.sound[frame]
+    score = load(scorer.scores, distribution * LANES) + splat(scorer.threshold)
+    store(scorer.scores, distribution * LANES, maximum(score, _best_of(scorer, scorer.silent)))
+    scorer.scored[distribution] = scorer.state[EPOCH]
+
+
+def _score(model: Mixtures, scorer: Scorer, distribution: int) -> None:
+    """One of the model's own distributions; or those that a background is made of, and then it.
+
+    One loop serves both, because each call of _score_distribution would be compiled anew.
+    """
+    kind, silent = distribution - (len(scorer.scored) - BACKGROUNDS), len(scorer.silent)
+    for index in range(1 if kind < 0 else silent + (kind == ANY_SPEECH) * len(scorer.speech)):
+        part = distribution if kind < 0 else scorer.silent[index] if index < silent else scorer.speech[index - silent]
+        if scorer.scored[part] != scorer.state[EPOCH]:
+            _score_distribution(model, scorer, part)
+    if kind >= 0:
+        _score_background(scorer, distribution, kind)
+
+
 def _select_clusters(model: Mixtures, scorer: Scorer) -> None:
     size, out = len(scorer.selected), scorer.densities
     at = model.first_parameter[model.cluster_pool]
@@ -262,7 +307,7 @@ def is_pause(model: Mixtures, scorer: Scorer, frame: int) -> bool:
 @inline
 def frame_score(model: Mixtures, scorer: Scorer, distribution: int, lane: int) -> float:
     if scorer.scored[distribution] != scorer.state[EPOCH]:
-        _score_distribution(model, scorer, distribution)
+        _score(model, scorer, distribution)
     return scorer.scores[distribution * LANES + lane]
 
 
@@ -280,7 +325,7 @@ def score_table(model: Mixtures, scorer: Scorer, scores: F32_2D) -> None:
     for block in range(scores.shape[1] // LANES):
         _open_block(model, scorer, block)
         for distribution in range(len(scores)):
-            _score_distribution(model, scorer, distribution)
+            _score(model, scorer, distribution)
             store(scores, distribution * scores.shape[1] + block * LANES, load(scorer.scores, distribution * LANES))
 
 

@@ -13,7 +13,8 @@ from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.linear import Projection, affine
 from hmmtk.features.speech import activity
 from hmmtk.io.records import added, fingerprint, load_record, require, require_array, require_finite, save_record
-from hmmtk.kernels.mixtures import Mixtures
+from hmmtk.kernels.mixtures import BACKGROUNDS, Mixtures
+from hmmtk.models.background import Background
 from hmmtk.models.scores import FrameScores, GaussianSelection, pack_streams
 from hmmtk.models.stream import Stream
 from hmmtk.models.topology import Topology
@@ -113,8 +114,12 @@ class Model:
     @cached_property
     def packed(self) -> Mixtures:
         packed = pack_streams(self.streams, self.selection)
-        costs = self.pause_cost * (self.unit_of_distribution > 0)
+        costs = self.pause_cost * np.append(self.unit_of_distribution > 0, [False] * BACKGROUNDS)
         return replace(packed, pause_scores=-costs.astype(np.float32)) if self.pause_cost else packed
+
+    @cached_property
+    def background(self) -> Background:
+        return Background(self.streams, self.unit_of_distribution == 0)
 
     @cached_property
     def _exponents(self) -> Floats:

@@ -9,7 +9,7 @@ from hmmtk.arrays import Bools, Floats, Ints, offsets_of
 from hmmtk.io.records import require, require_array, require_finite, require_within
 from hmmtk.kernels import mixtures
 from hmmtk.kernels.cells import number_cells
-from hmmtk.kernels.mixtures import Mixtures, Scorer
+from hmmtk.kernels.mixtures import BACKGROUNDS, Mixtures, Scorer
 from hmmtk.kernels.simd import LANES
 from hmmtk.models.stream import Stream, one_pool
 
@@ -135,8 +135,8 @@ def _empty_scorer(packed: Mixtures, distributions: int, dims: int) -> Scorer:
         exponents=np.zeros((0, 0), np.float32),
         state=np.zeros(3, np.int64),
         block=_vectors(dims + len(packed.streams) + 1),
-        scores=_vectors(distributions),
-        scored=np.zeros(distributions, np.int32),
+        scores=_vectors(distributions + BACKGROUNDS),
+        scored=np.zeros(distributions + BACKGROUNDS, np.int32),
         densities=_vectors(int((packed.slot + sizes).max(initial=0))),
         peaks=_vectors(pools + 1),
         pooled=np.zeros(pools, np.int32),
@@ -161,7 +161,8 @@ class FrameScores:
             require(needed <= features.shape[1] and exponents.shape[1] == len(packed.streams), "features' dimension")
         require(features.shape[1] == empty.features.shape[1], "features' dimension")
         empty.state[mixtures.BLOCK] = -1
-        self.scorer: Scorer = replace(empty, features=self.features, exponents=self.exponents, boost=0.0)
+        own = {"features": self.features, "exponents": self.exponents, "sound": empty.sound[:0]}
+        self.scorer: Scorer = replace(empty, boost=0.0, **own)  # type: ignore[arg-type]
 
     @classmethod
     def of_table(cls, scores: Floats) -> "FrameScores":
@@ -175,7 +176,17 @@ class FrameScores:
     def of_frames(self, frames: slice | Ints, recycle: "FrameScores | None" = None) -> "FrameScores":
         """The scores of some of these frames."""
         exponents = self.exponents[frames] if len(self.exponents) > 1 else self.exponents
-        return FrameScores(self.packed, self.features[frames], exponents, recycle)
+        scores, whole = FrameScores(self.packed, self.features[frames], exponents, recycle), self.scorer
+        if len(whole.sound):
+            sound = np.ascontiguousarray(whole.sound[frames])
+            background = {"silent": whole.silent, "speech": whole.speech, "threshold": whole.threshold}
+            scores.scorer = replace(scores.scorer, sound=sound, **background)  # type: ignore[arg-type]
+        return scores
+
+    @property
+    def columns(self) -> int:
+        """How many distributions can be scored: the model's, and the background's if it has been added."""
+        return self.distribution_count + BACKGROUNDS * bool(len(self.scorer.sound))
 
     def boosted(self, boost: float, labels: Ints, alignment: Ints) -> "FrameScores":
         """These scores, less `boost` wherever a distribution has the same label as the alignment's at that frame."""
@@ -196,14 +207,14 @@ class FrameScores:
         return self.exponents.sum(1) > 0
 
     def table(self) -> Floats:
-        """(frames, distributions) float32."""
-        scores = np.empty((self.distribution_count, -(-len(self) // LANES) * LANES), np.float32)
+        """(frames, columns) float32."""
+        scores = np.empty((self.columns, -(-len(self) // LANES) * LANES), np.float32)
         mixtures.score_table(self.packed, self.scorer, scores)
         return scores[:, : len(self)].T
 
     def _check_cells(self, frames: Ints, distributions: Ints) -> None:
         require_within(frames, 0, len(self), "frames")
-        require_within(distributions, 0, self.distribution_count, "distributions")
+        require_within(distributions, 0, self.columns, "distributions")
 
     def at(self, frames: Ints, distributions: Ints) -> Floats:
         self._check_cells(frames, distributions)

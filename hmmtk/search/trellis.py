@@ -137,7 +137,7 @@ class Trellis:
         self.work = replace(self.work, **arrays)
 
     def advance(self, scores: FrameScores, start: int = 0, stop: int | None = None) -> None:
-        require(self.graph.sizes_needed[0] <= scores.distribution_count, "a graph's distributions")
+        require(not len(scores) or self.graph.sizes_needed[0] <= scores.columns, "a graph's distributions")
         stop = len(scores) if stop is None else min(stop, len(scores))
         stuck = -1
         while (start := trellis.advance(*self._network, self.work, scores.packed, scores.scorer, start, stop)) < stop:
