@@ -1,6 +1,6 @@
 """Recordings with no segments, cut into sentences by their pauses and grouped into speakers by their voices."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -26,14 +26,19 @@ def diarise(
     front_end: FrontEnd,
     bic_weight: float,
     longest: float = LONGEST_SECONDS,
+    is_wanted: Callable[[float, float], bool] = lambda start, end: True,
 ) -> list[Utterance]:
-    """An utterance's speech as pieces NAME-0001..., of the speakers NAME-speaker1..., with no words."""
+    """An utterance's speech as pieces NAME-0001..., of the speakers NAME-speaker1..., with no words.
+
+    is_wanted: of a stretch of speech, by its start and end.
+    """
     spans, scatters = [], []
     with Recording(utterance.audio) as recording:
         limit = min(utterance.end or np.inf, recording.info.duration)
         for segment in find_segments(recording, utterance, front_end, longest):
-            spans.append((segment.start, min(segment.end, limit), segment.pause_before))
-            scatters.append(scatter_of(segment.cepstra))
+            if is_wanted(segment.start, segment.end):
+                spans.append((segment.start, min(segment.end, limit), segment.pause_before))
+                scatters.append(scatter_of(segment.cepstra))
     if not spans:
         return []
     stacked = np.array(scatters)

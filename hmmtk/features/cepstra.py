@@ -1,5 +1,6 @@
 """Mel-frequency cepstra (Davis and Mermelstein 1980), computed as Kaldi computes them."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -116,8 +117,11 @@ class MirroredEdges:
 class CepstraStream:
     """Turns blocks of samples into (frames, coefficients). How the samples are cut into blocks does not matter."""
 
-    def __init__(self, front_end: FrontEnd, rate: float, warp: float = 1.0) -> None:
+    def __init__(self, front_end: FrontEnd, rate: float, warp: float = 1.0, fill: Floats | None = None) -> None:
+        """fill: (mel bins, mel bins) is applied to the log energies, for audio that lacks part of the band."""
         self._front_end, self._tables = front_end, cepstral_tables(front_end, warp)
+        if fill is not None:
+            self._tables = replace(self._tables, cosines=(self._tables.cosines @ fill).astype(np.float32))
         self._resampler = Resampler(rate, front_end.sample_rate)
         self._unused = np.empty(0, np.float32)  # dithered samples from the start of the next frame
         self._position = 0

@@ -13,6 +13,7 @@ import numpy as np
 from hmmtk import log
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
+from hmmtk.features.band import Band, band_of, filling, heard_band
 from hmmtk.features.cepstra import MAX_WARP, MIN_WARP, CepstraStream, checked_samples
 from hmmtk.features.external import ExternalFeatures
 from hmmtk.features.frontend import FrontEnd, choose_sample_rate
@@ -20,6 +21,7 @@ from hmmtk.features.normalise import feature_vectors, normaliser_of
 from hmmtk.features.speech import prepare_cepstra
 from hmmtk.features.store import FeatureSet, share_of, speed_name
 from hmmtk.io.audio import BLOCK_VALUES, Recording, audio_info
+from hmmtk.io.audio_levels import quiet_gain
 from hmmtk.io.datadir import DataDir, Utterance
 from hmmtk.io.pipes import is_pipe, pipes_allowed
 from hmmtk.io.text import read_table
@@ -157,10 +159,17 @@ def batches_by_recording(utterances: list[Utterance], threads: int) -> list[list
 
 
 def cepstra_of_segment(
-    recording: Recording, utterance: Utterance, front_end: FrontEnd, warp: float, speeds: Sequence[float]
+    recording: Recording,
+    utterance: Utterance,
+    front_end: FrontEnd,
+    warp: float,
+    speeds: Sequence[float],
+    band: Band | None,
 ) -> Iterator[tuple[float, list[Floats]]]:
     """Each speed with its blocks of cepstra. Audio is sped up by taking its rate to be higher than it is."""
-    streams = [CepstraStream(front_end, recording.info.rate * speed, warp) for speed in speeds]
+    streams = [
+        CepstraStream(front_end, recording.info.rate * speed, warp, filling(front_end, band)) for speed in speeds
+    ]
     blocks: list[list[Floats]] = [[] for _ in speeds]
     for samples in recording.utterance_blocks(utterance, front_end.channel):
         for stream, cepstra in zip(streams, blocks, strict=True):
@@ -178,11 +187,12 @@ def extract_features(
     job: tuple[int, int] = (1, 1),
     scratch_dir: Path | None = None,
     pipes: bool = False,
+    fill_below: float = 0.0,
 ) -> FeatureSet:
     """The features of a data directory, or of one job's share of it, at each speed.
 
     warps: by speaker, 1 where not given. A sample rate of 0 is resolved in the result's front end.
-    pipes: run the commands in wav.scp.
+    pipes: run the commands in wav.scp. fill_below: the rest of the band is estimated for audio that ends below it.
     """
     if front_end.kind == "external":
         if warps is not None or list(speeds) != [1]:
@@ -196,6 +206,7 @@ def extract_features(
     opened: dict[str, Recording] = {}
     upsampled: list[str] = []
     remixed: list[str] = []
+    bands: dict[tuple[str, int], Band | None] = {}
 
     def first_pass(batch: list[list[Utterance]]) -> list[tuple[Utterance, float, Floats]]:
         results = []
@@ -207,7 +218,11 @@ def extract_features(
                         upsampled.append(utterance.audio)
                     for utterance in segments:
                         warp = (warps or {}).get(utterance.speaker, 1.0)
-                        for speed, blocks in cepstra_of_segment(recording, utterance, front_end, warp, speeds):
+                        side = utterance.audio, front_end.channel if utterance.channel is None else utterance.channel
+                        if fill_below and side not in bands:
+                            bands[side] = band_of(recording, side[1], fill_below)
+                        band = bands.get(side)
+                        for speed, blocks in cepstra_of_segment(recording, utterance, front_end, warp, speeds, band):
                             cepstra = np.concatenate(blocks)
                             results.append((utterance, speed, prepare_cepstra(cepstra, front_end)))
                             spool.put(speed_name(utterance.name, speed), [cepstra])
@@ -235,7 +250,13 @@ def extract_features(
     spool.flush()
     if remixed:
         log.info(f"{len(remixed)} recording(s), such as {min(remixed)}, were mixed around a silent or inverted channel")
-    if upsampled:
+    if narrow := {audio: band for (audio, _), band in bands.items() if band}:
+        log.warn(
+            f"{len(narrow)} recording(s), such as {min(narrow)}, have nothing above "
+            f"{narrow[min(narrow)][1] / 1000:.1f} kHz; the missing band is estimated, but a system that was trained on "
+            "such audio would make fewer errors"
+        )
+    if upsampled := sorted(set(upsampled) - narrow.keys()):
         log.warn(
             f"{len(upsampled)} recording(s), such as {min(upsampled)}, have a lower rate than the front end's "
             f"{front_end.sample_rate} Hz and lack its upper band; expect more errors, or train with a lower sample_rate"
@@ -243,11 +264,15 @@ def extract_features(
     return ExtractedFeatures(data.path, front_end, spool, speakers, sources, moments)
 
 
-def features_of_samples(samples: Floats, rate: int, front_end: FrontEnd, warp: float = 1.0) -> Floats:
+def features_of_samples(
+    samples: Floats, rate: int, front_end: FrontEnd, warp: float = 1.0, fill_below: float = 0.0
+) -> Floats:
     """(frames, dims) from mono samples on the scale of 16-bit integers, normalised as a speaker of their own."""
     front_end = replace(front_end, sample_rate=front_end.sample_rate or choose_sample_rate([rate]))
     samples = checked_samples(samples)
-    stream = CepstraStream(front_end, rate, warp)
+    samples = samples * quiet_gain([samples], rate)
+    band = heard_band(samples[:BLOCK_VALUES], rate, fill_below) if fill_below else None
+    stream = CepstraStream(front_end, rate, warp, filling(front_end, band))
     blocks = [stream.accept(samples[first : first + BLOCK_VALUES]) for first in range(0, len(samples), BLOCK_VALUES)]
     cepstra = np.concatenate([*blocks, stream.finish()])
     return feature_vectors(cepstra, normaliser_of(prepare_cepstra(cepstra, front_end), front_end), front_end)

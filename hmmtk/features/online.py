@@ -6,6 +6,7 @@ import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
+from hmmtk.features.band import EDGE_HZ, fillable_top, filling
 from hmmtk.features.cepstra import CepstraStream, checked_samples
 from hmmtk.features.frontend import FrontEnd, choose_sample_rate
 from hmmtk.features.normalise import (
@@ -101,9 +102,11 @@ class OnlineFeatures:
         self.front_end = front_end = replace(front_end, sample_rate=front_end.sample_rate or choose_sample_rate([rate]))
         if front_end.kaldi_pitch:
             raise InputError("the model's pitch features need the whole of an utterance; give it files, not a stream")
-        self._raiser, self._stream = _Raiser(rate), CepstraStream(front_end, rate, warp)
         if prior_mean is not None and np.shape(prior_mean) != (front_end.coefficients,):
             raise InputError(f"the prior mean has shape {np.shape(prior_mean)}; give {front_end.coefficients} cepstra")
+        is_narrow = prior_mean is not None and rate / 2 < fillable_top(front_end, prior_mean)
+        fill = filling(front_end, (0.0, rate / 2 - EDGE_HZ) if is_narrow else None)
+        self._raiser, self._stream = _Raiser(rate), CepstraStream(front_end, rate, warp, fill)
         self._prior_mean = prior_mean
         self._of_speech = _SpeechNormaliser(front_end, prior_mean) if front_end.speech_only else None
         self._cepstra = np.empty((0, front_end.coefficients), np.float32)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from hmmtk.arrays import Floats, Ints
 from hmmtk.errors import InputError
+from hmmtk.features.band import fillable_top
 from hmmtk.features.speech import activity
 from hmmtk.features.store import FeatureSet, open_features
 from hmmtk.io.settings import load_settings
@@ -70,7 +71,8 @@ def features_from_audio(model: Model, data: "DataDir", settings: AdaptationSetti
         from hmmtk.adapt.vtln import estimate_warps
 
         warps = estimate_warps(_warp_estimator(model), data, model.front_end, threads)
-    return extract_features(data, model.front_end, threads, warps)
+    fill_below = fillable_top(model.front_end, model.cepstral_mean)
+    return extract_features(data, model.front_end, threads, warps, fill_below=fill_below)
 
 
 def features_from_samples(model: Model, samples: Floats, rate: int) -> Floats:
@@ -82,7 +84,7 @@ def features_from_samples(model: Model, samples: Floats, rate: int) -> Floats:
         from hmmtk.adapt.vtln import warp_of_samples
 
         warp = warp_of_samples(_warp_estimator(model), samples, rate, model.front_end)
-    return features_of_samples(samples, rate, model.front_end, warp)
+    return features_of_samples(samples, rate, model.front_end, warp, fillable_top(model.front_end, model.cepstral_mean))
 
 
 def _warp_estimator(model: Model) -> Any:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
 from hmmtk import log
 from hmmtk.errors import InputError
+from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.store import FeatureSet, share_of
 from hmmtk.models.model import Model
 from hmmtk.parallel import ordered_map
@@ -14,6 +16,7 @@ from hmmtk.system.adaptation import AdaptationSettings, features_from_audio
 from hmmtk.system.decoder import Recognition
 
 if TYPE_CHECKING:
+    from hmmtk.features.sides import Sides
     from hmmtk.io.datadir import DataDir, Utterance
 
 CUT_OVER_SECONDS = 30.0
@@ -49,16 +52,26 @@ class Speech:
             yield Recognition(name, tuple(words), complete, timed=tuple(timed))
 
 
-def _stated_seconds(utterance: "Utterance") -> float:
-    """0 if there is no telling without running a command, or if the audio is bad, which extraction will say."""
-    from hmmtk.io.audio import audio_info
+def _look_at(utterance: "Utterance", front_end: FrontEnd) -> "tuple[float, Sides | None]":
+    """Its seconds, and its channels if they have a speaker each.
+
+    Nothing if there is no telling without running a command, or if the audio is bad, which extraction will say.
+    A short segment is taken to be one turn.
+    """
+    from hmmtk.features.sides import find_sides
+    from hmmtk.io.audio import Recording
     from hmmtk.io.pipes import is_pipe
 
+    stated = (utterance.end or utterance.start) - utterance.start
+    if is_pipe(utterance.audio) or 0 < stated <= CUT_OVER_SECONDS:
+        return stated, None
     try:
-        end = utterance.end or (0.0 if is_pipe(utterance.audio) else audio_info(utterance.audio).duration)
+        with Recording(utterance.audio) as recording:
+            is_mixed = utterance.channel is None and front_end.channel < 0
+            sides = find_sides(recording, utterance) if is_mixed else None
+            return stated or recording.info.duration - utterance.start, sides
     except InputError:
-        return 0.0
-    return end - utterance.start
+        return 0.0, None
 
 
 def speech_from_audio(
@@ -68,11 +81,22 @@ def speech_from_audio(
     threads: int = 1,
     cut_over: float = CUT_OVER_SECONDS,
 ) -> Speech:
-    """cut_over: the seconds beyond which an utterance is cut at its pauses and its speakers are found; 0 for never."""
-    shift = model.front_end.frame_shift_seconds
-    if model.front_end.kind == "external":
-        cut_over = 0  # The features are those of whole utterances.
-    long = [each for each in data.utterances.values() if cut_over and _stated_seconds(each) > cut_over]
+    """cut_over: the seconds beyond which an utterance is cut at its pauses and its speakers are found; 0 for never.
+
+    Unless it is 0, so is each channel that has a speaker of its own, however short.
+    """
+    front_end, shift = model.front_end, model.front_end.frame_shift_seconds
+    if front_end.kind == "external":  # The features are those of whole utterances.
+        return Speech(features_from_audio(model, data, settings, threads))
+    seen = {name: _look_at(each, front_end) for name, each in data.utterances.items()}
+    if not cut_over and (calls := [name for name, (_, sides) in seen.items() if sides]):
+        log.warn(
+            f"{len(calls)} utterance(s), such as {calls[0]}, have a speaker on each channel, and are heard as one mix; "
+            "name a channel in a fifth field of `segments`, or let decode cut them, with --cut-over 30"
+        )
+    long = [
+        data.utterances[name] for name, (seconds, sides) in seen.items() if cut_over and (sides or seconds > cut_over)
+    ]
     if not long:
         features = features_from_audio(model, data, settings, threads)
         long = [data.utterances[name] for name in features.names if 0 < cut_over < features.frames(name) * shift]
@@ -82,7 +106,15 @@ def speech_from_audio(
     from hmmtk.io.datadir import data_from_utterances
 
     def cut(whole: "Utterance") -> "list[Utterance]":
-        pieces = diarise(whole, model.front_end, settings.bic_weight)
+        if sides := seen[whole.name][1]:
+            log.info(f"{whole.name}: {len(sides.channels)} channels have speakers of their own, and are heard apart")
+            pieces = []
+            for channel in sides.channels:
+                side = replace(whole, name=f"{whole.name} {channel}", channel=channel)
+                pieces += diarise(side, front_end, settings.bic_weight, is_wanted=partial(sides.is_own, channel))
+            pieces.sort(key=lambda piece: piece.start)
+        else:
+            pieces = diarise(whole, front_end, settings.bic_weight)
         # No id has a space, so these names are free. Speakers are clustered by recording.
         return [replace(it, name=f" {it.name}", speaker=f" {it.speaker}", recording=f" {it.speaker}") for it in pieces]
 
