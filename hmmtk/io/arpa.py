@@ -13,6 +13,7 @@ from hmmtk import log
 from hmmtk.arrays import Floats, Ints
 from hmmtk.errors import InputError
 from hmmtk.io.atomic import atomic_file
+from hmmtk.io.sphinx.trie import is_trie, read_trie
 from hmmtk.io.text import composed, excerpt, read_text, visible
 
 SENTENCE_START, SENTENCE_END, UNKNOWN_WORD = "<s>", "</s>", "<unk>"
@@ -52,10 +53,9 @@ class NgramModel:
 
 def read_arpa(path: Path) -> NgramModel:
     """Read a plain or gzipped ARPA file, or Sphinx's binary form of one. Whatever precedes its header is a comment."""
-    from hmmtk.io.sphinx.trie import is_trie, read_trie
-
     if is_trie(path):
-        return read_trie(path)
+        words, orders = read_trie(path, LOG_ZERO)
+        return NgramModel(words, tuple(NgramTable(*order) for order in orders))
     lines = composed(read_text(path)).split("\n")
     if (dialect := next(filter(None, map(str.strip, lines)), "")[:5]) in ("iARPA", "qARPA"):
         raise InputError(

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from hmmtk.arrays import Floats, Ints
-from hmmtk.io.arpa import LOG_ZERO, NgramModel, NgramTable
 from hmmtk.io.sphinx.binary import BinaryFile
 from hmmtk.io.sphinx.parameters import LOG_UNIT
 from hmmtk.io.text import composed
@@ -39,7 +38,8 @@ def is_trie(path: Path) -> bool:
         return file.read(len(MAGIC)) == MAGIC
 
 
-def read_trie(path: Path) -> NgramModel:
+def read_trie(path: Path, log_zero: float) -> tuple[tuple[str, ...], list[tuple[Ints, Floats, Floats]]]:
+    """The words; and for each order the n-grams, oldest word first, with natural logs of probability and back-off."""
     file = BinaryFile(path)
     file.until(MAGIC)
     counts = file.integers(int(file.array("u1", 1)[0]))
@@ -47,13 +47,13 @@ def read_trie(path: Path) -> NgramModel:
 
     def logs(values: Floats) -> Floats:
         file.require((values < np.inf).all(), "a probability that is no number")
-        return np.maximum(values.astype(np.float64) * LOG_UNIT, LOG_ZERO)
+        return np.maximum(values.astype(np.float64) * LOG_UNIT, log_zero)
 
     file.integers(int(len(counts) > 1))
     codebooks = iter(file.array("f4", max(2 * len(counts) - 3, 0), 1 << CODE_BITS))
     unigrams = file.array(UNIGRAM, counts[0] + 1)
     first_child, words = unigrams["first_child"].astype(np.int64), np.arange(counts[0], dtype=np.int32)[:, None]
-    tables = [NgramTable(words, logs(unigrams["log_prob"][:-1]), logs(unigrams["backoff"][:-1]))]
+    tables = [(words, logs(unigrams["log_prob"][:-1]), logs(unigrams["backoff"][:-1]))]
     for order, room in enumerate(counts[1:], 2):
         # The header's count is only the room for them. Trusting it is why pocketsphinx cannot write some models.
         children, count = np.diff(first_child[: len(words) + 1]), int(first_child[len(words)])
@@ -67,7 +67,7 @@ def read_trie(path: Path) -> NgramModel:
             (word, code), backoff = _bit_fields(file, room + 1, widths), np.zeros(count)
         file.require((word[:count] < counts[0]).all(), "an unknown word")
         words = np.column_stack([word[:count], np.repeat(words, children, axis=0)])
-        tables.append(NgramTable(words, logs(probabilities[code[:count]]), backoff))
+        tables.append((words, logs(probabilities[code[:count]]), backoff))
     names = composed(file.counted_bytes().decode(errors="replace")).split("\0")[:-1]
     file.require(len(set(names)) == len(names) == counts[0] and all(names), "its list of words")
-    return NgramModel(tuple(names), tuple(tables))
+    return tuple(names), tables
