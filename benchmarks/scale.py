@@ -21,15 +21,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from benchmarks.suite.measure import ROOT, Failed, megabytes, run, table_line, tool
 from benchmarks.suite.recipes import our_size
+from benchmarks.suite.workload import DATA_TABLES, read_table, write_copies
 
 FRAMES_AN_HOUR = 360_000
 STEPS = {"mono": "train_flat.sh", "tri": "train_tree.sh", "lda": "train_lda_mllt.sh", "sat": "train_sat.sh"}
-DATA_TABLES, FEATURE_TABLES = ("wav.scp", "text", "utt2spk"), ("feats.scp", "utt2num_frames", "utt2spk")
+FEATURE_TABLES = ("feats.scp", "utt2num_frames", "utt2spk")
 SHELL = "the scripts themselves"
-
-
-def read_table(path: Path) -> dict[str, str]:
-    return dict(line.partition(" ")[::2] for line in path.read_text("utf-8").split("\n") if line)
 
 
 def copies_for(hours: float, frames: dict[str, int]) -> list[tuple[int, str]]:
@@ -42,17 +39,6 @@ def copies_for(hours: float, frames: dict[str, int]) -> list[tuple[int, str]]:
         chosen.append(pair)
         left -= frames[pair[1]]
     return sorted(chosen)
-
-
-def write_copies(source: Path, tables: Sequence[str], chosen: Sequence[tuple[int, str]], out: Path) -> None:
-    out.mkdir(parents=True)
-    for table in tables:
-        rows = read_table(source / table)
-        with open(out / table, "w", encoding="utf-8") as file:
-            for copy, name in chosen:
-                # Each copy spells its audio's path anew, or the file would be checked only once.
-                respelt = "/." * copy * (table == "wav.scp" and rows[name].startswith("/"))
-                file.write(f"c{copy:04}-{name} {f'c{copy:04}-' if table == 'utt2spk' else respelt}{rows[name]}\n")
 
 
 @dataclass

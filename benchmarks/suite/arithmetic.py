@@ -88,11 +88,11 @@ def mfcc(count: str) -> Work:
     return lambda: [CepstraStream(front_end, RATE).accept(clip)[0, 1] for clip in clips][-1]
 
 
-def _kaldi_mfcc(clips: list[list[float]]) -> Work:
+def mfcc_kaldi(count: str) -> Work:
     """The samples are lists, which it takes fastest, and only one frame of each clip is fetched."""
     import kaldi_native_fbank
 
-    options = kaldi_native_fbank.MfccOptions()
+    options, clips = kaldi_native_fbank.MfccOptions(), noise(count).tolist()
     options.frame_opts.dither = 0
 
     def first_cepstrum(clip: list[float]) -> float:
@@ -101,10 +101,6 @@ def _kaldi_mfcc(clips: list[list[float]]) -> Work:
         return float(computer.get_frame(0)[1])
 
     return lambda: list(map(first_cepstrum, clips))[-1]
-
-
-def mfcc_kaldi(count: str) -> Work:
-    return _kaldi_mfcc(noise(count).tolist())
 
 
 class ArrayFeatures(FeatureSet):

@@ -1,5 +1,6 @@
 """What the rows work on. Each part is made when a row first needs it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -7,6 +8,22 @@ from pathlib import Path
 from benchmarks.suite.measure import ROOT, Unavailable, run, tool
 
 SMALL_UTTERANCES = {"train": 30, "test": 3}
+DATA_TABLES = "wav.scp", "text", "utt2spk"
+
+
+def read_table(path: Path) -> dict[str, str]:
+    return dict(line.partition(" ")[::2] for line in path.read_text("utf-8").split("\n") if line)
+
+
+def write_copies(source: Path, tables: Sequence[str], chosen: Sequence[tuple[int, str]], out: Path) -> None:
+    out.mkdir(parents=True)
+    for table in tables:
+        rows = read_table(source / table)
+        with open(out / table, "w", encoding="utf-8") as file:
+            for copy, name in chosen:
+                # Each copy spells its audio's path anew, or the file would be checked only once.
+                respelt = "/." * copy * (table == "wav.scp" and rows[name].startswith("/"))
+                file.write(f"c{copy:04}-{name} {f'c{copy:04}-' if table == 'utt2spk' else respelt}{rows[name]}\n")
 
 
 @dataclass(frozen=True)
@@ -33,17 +50,8 @@ class Workload:
         """A part of AN4, each copy of it under new names for its utterances and speakers."""
         folder = self.scratch / f"data-{part}-{copies}"
         if not folder.exists():
-            source = self.an4 / part
-            folder.mkdir()
-            for name in ("wav.scp", "text", "utt2spk"):
-                lines = sorted((source / name).read_text("utf-8").splitlines())
-                rows = [line.partition(" ") for line in lines[: SMALL_UTTERANCES[part] if self.small else None]]
-                copied = (
-                    f"{copy}-{key} {f'{copy}-' * (name == 'utt2spk')}{value}\n"
-                    for copy in range(copies)
-                    for key, _, value in rows
-                )
-                (folder / name).write_text("".join(copied), "utf-8")
+            names = sorted(read_table(self.an4 / part / "text"))[: SMALL_UTTERANCES[part] if self.small else None]
+            write_copies(self.an4 / part, DATA_TABLES, [(n, name) for n in range(copies) for name in names], folder)
         return folder
 
     def feats(self, part: str, copies: int = 1) -> Path:

@@ -1,13 +1,9 @@
 """The options of the tools that read a corpus as people keep it."""
 
-import functools
-from collections.abc import Callable
-from dataclasses import fields
-from typing import Any
-
 import click
 
 from hmmtk.cli.options.data import parse_pattern
+from hmmtk.cli.options.settings import record_parameters
 from hmmtk.data.importing import ImportSettings
 from hmmtk.data.sources.channels import channel_named
 from hmmtk.data.sources.tables import COLUMNS
@@ -30,7 +26,9 @@ def parse_channels(context: click.Context, option: click.Parameter, values: tupl
     return channels
 
 
-_OPTIONS = (
+import_options = record_parameters(
+    ImportSettings,
+    "import_settings",
     click.option("--suffix", metavar="ENDING", help="Take only transcripts whose names end so, such as .trans.txt."),
     click.option(
         "--tier",
@@ -75,14 +73,3 @@ _OPTIONS = (
         "such as sil are taken for silence.",
     ),
 )
-
-
-def import_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options to a tool, which receives them as one argument, `import_settings`."""
-
-    @functools.wraps(command)
-    def with_settings(**options: Any) -> None:
-        settings = ImportSettings(**{field.name: options.pop(field.name) for field in fields(ImportSettings)})
-        command(import_settings=settings, **options)
-
-    return functools.reduce(lambda function, option: option(function), reversed(_OPTIONS), with_settings)
