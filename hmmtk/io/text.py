@@ -106,7 +106,10 @@ def decoded(data: bytes, stated: str | None = None) -> tuple[str, str] | None:
     # IPA looks like noise to it, so no reading is ruled out as too odd. Of equal ones, the commonest is taken.
     matches = from_bytes(data, cp_isolation=["utf_16", *others], threshold=math.inf, preemptive_behaviour=False)
     best = min(sorted(matches, key=lambda match: "cp1252" not in match.could_be_from_charset), default=None)
-    if best is None or "\0" in str(best) or (wide and not best.bom and not re.search("[ \t\n]", str(best))):
+    if best is None or "\0" in str(best):
+        return None
+    # Other text with a stray null would pass for UTF-16 too, but for its spaces and line ends, which would be lost.
+    if wide and not best.bom and 2 * len(re.findall("[ \n]", str(best))) <= len(re.findall(b"[ \n]", data)):
         return None
     return str(best), "cp1252" if "cp1252" in best.could_be_from_charset else best.encoding
 

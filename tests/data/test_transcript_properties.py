@@ -16,7 +16,7 @@ from hmmtk.errors import InputError
 from hmmtk.io.ctm import Interval
 from hmmtk.io.textgrid import write_textgrid
 from hmmtk.io.transcripts.praat import read_textgrid
-from hmmtk.io.transcripts.tiers import make_tier, tiers_by_speaker
+from hmmtk.io.transcripts.tiers import gathered, make_tier
 
 WORDS = ["one", "né", "ŋaa", "l'eau", '"so"', "a,b", "x;y", "R&D", "yes!", "12", "我们", "𐐀", "item [4]", "=", "3.5"]
 SCRAPS = [
@@ -41,7 +41,7 @@ def random_turns(generator):
 
 
 def tiers_of(turns):
-    return tiers_by_speaker([(name, Interval(*rest)) for name, *rest in turns])
+    return gathered((name, name, Interval(*rest)) for name, *rest in turns)
 
 
 def clock(seconds):

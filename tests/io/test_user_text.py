@@ -78,6 +78,7 @@ def test_a_stated_code_page_overrides_the_guess_but_not_unicode(tmp_path, monkey
         (b"a x\n\na y\n", "line 3: duplicate id 'a'"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (b"RIFF\xff\x00\x00\x00WAVEfmt \x10\x00\x00\x00", "not plain text"),
+        (b"a one two\x00\nb three\n", "not plain text"),
         (b"a one\x00two\n", "not plain text"),
         (CLEAN.encode("utf-16")[:-1], "not plain text"),
         (CLEAN.encode() + b"d caf\xe9\n", "line 4: this line is not UTF-8"),

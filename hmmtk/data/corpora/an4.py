@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from hmmtk.data.corpora.corpus import Corpus, utterance, walk, word_loop
+from hmmtk.data.corpora.corpus import Corpus, parted, utterance, walk, word_loop
 from hmmtk.data.corpora.download import Source
 from hmmtk.errors import InputError
 from hmmtk.io.arpa import read_arpa
@@ -54,11 +54,7 @@ def prepare(root: Path) -> Corpus:
     root = listing.parent.parent
     training, test = read_part(root, "train"), read_part(root, "test")
     held_out = sorted({row.speaker for row in training})[::DEV_SHARE]
-    parts = {
-        "train": [row for row in training if row.speaker not in held_out],
-        "dev": [row for row in training if row.speaker in held_out],
-        "test": test,
-    }
+    parts = parted(training, "train", held_out) | {"test": test}
     lexicon = read_lexicon(root / "etc/an4.dic")
     loop = word_loop(lexicon.entries.keys() & read_arpa(root / "etc/an4.lm").words)
     genders = {row.speaker: row.speaker[0] for row in training + test if row.speaker[0] in "fm"}

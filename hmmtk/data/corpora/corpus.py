@@ -1,14 +1,14 @@
 """A prepared corpus, and what the modules that prepare one share."""
 
 import io
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from hmmtk.arrays import Floats
+from hmmtk.data.sources import finding
 from hmmtk.errors import InputError
 from hmmtk.io.arpa import LOG_ZERO, NgramModel, NgramTable, write_arpa
 from hmmtk.io.atomic import atomic_file, remove, write_text
@@ -32,18 +32,17 @@ def utterance(name: str, speaker: str, audio: Path, words: Iterable[str]) -> Utt
 
 
 def walk(root: Path) -> Iterator[Path]:
-    """Every file below root, in sorted order, through links, less hidden ones such as macOS's `._` files."""
     if not root.is_dir():
         raise InputError(f"{root}: no such directory; give the corpus's folder, unpacked")
-    visited = set()
-    for folder, folders, files in os.walk(root.absolute(), followlinks=True):
-        real = os.path.realpath(folder)
-        if real in visited or ".run" in folders:  # A recipe's work directory is not part of the corpus.
-            folders.clear()
-            continue
-        visited.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        yield from (Path(folder, name) for name in sorted(files) if not name.startswith("."))
+    return finding.walk(root.absolute())
+
+
+def parted(rows: Iterable[Utterance], part: str, dev_speakers: Container[str]) -> dict[str, list[Utterance]]:
+    """The dev set of these speakers, and the part that is left."""
+    parts: dict[str, list[Utterance]] = {part: [], "dev": []}
+    for row in rows:
+        parts["dev" if row.speaker in dev_speakers else part].append(row)
+    return parts
 
 
 def write_wav(path: Path, samples: Floats, rate: int) -> None:

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from hmmtk.data.corpora.corpus import Corpus, utterance, walk, word_loop
+from hmmtk.data.corpora.corpus import Corpus, parted, utterance, walk, word_loop
 from hmmtk.data.corpora.download import Source
 from hmmtk.errors import InputError
 from hmmtk.io.atomic import atomic_file
@@ -65,11 +65,7 @@ def prepare(root: Path, audio_dir: Path) -> Corpus:
     if not training and not unseen:
         raise InputError(f"{root}: found no speech/train/SPEAKER.zip; give the folder of INDspeech_DIGIT_CDSR")
     held_out = sorted({row.speaker for row in unseen})[::DEV_SHARE]
-    parts = {
-        "train": training,
-        "dev": [row for row in unseen if row.speaker in held_out],
-        "test": [row for row in unseen if row.speaker not in held_out],
-    }
+    parts = {"train": training} | parted(unseen, "test", held_out)
     lexicon = Lexicon({word: (Pronunciation(tuple(re.findall("ng|.", word))),) for word in sorted(WORDS.values())})
     genders = {row.speaker: row.speaker[0].lower() for row in training + unseen}
     return Corpus(parts, lexicon, word_loop(WORDS.values()), NOTE, genders)

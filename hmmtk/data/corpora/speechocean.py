@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hmmtk.data.corpora.corpus import Corpus, utterance, walk
+from hmmtk.data.corpora.corpus import Corpus, parted, utterance, walk
 from hmmtk.data.corpora.download import Source
 from hmmtk.errors import InputError
 from hmmtk.io.arpa import read_arpa
@@ -47,11 +47,7 @@ def prepare(root: Path) -> Corpus:
     training, test = read_part(root, "train"), read_part(root, "test")
     held_out = sorted({row.speaker for row in training})[::DEV_SHARE]
     kept = sorted({row.speaker for row in test})[::TEST_SHARE]
-    parts = {
-        "train": [row for row in training if row.speaker not in held_out],
-        "dev": [row for row in training if row.speaker in held_out],
-        "test": [row for row in test if row.speaker in kept],
-    }
+    parts = parted(training, "train", held_out) | {"test": [row for row in test if row.speaker in kept]}
     genders = {**read_table(root / "train/spk2gender"), **read_table(root / "test/spk2gender")}
     trigram = root / "trigram.arpa.gz"
     return Corpus(parts, unstressed_lexicon(lexicon), read_arpa(trigram) if trigram.is_file() else None, NOTE, genders)

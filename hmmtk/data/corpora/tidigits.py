@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from hmmtk.data.corpora.corpus import Corpus, utterance, walk, word_loop
+from hmmtk.data.corpora.corpus import Corpus, parted, utterance, walk, word_loop
 from hmmtk.data.corpora.digit_words import DIGITS, WORDS, digit_lexicon
 from hmmtk.errors import InputError
 from hmmtk.io.datadir import Utterance, safe_id
@@ -43,10 +43,6 @@ def prepare(root: Path, children: bool = False) -> Corpus:
         raise InputError(f"{root}: it takes two training speakers to hold one out as dev; give the whole corpus")
     by_gender = [[speaker for speaker in speakers if genders[speaker] == gender] for gender in "mf"]
     held_out = {speaker for group in by_gender for speaker in group[1::DEV_SHARE]} or {speakers[-1]}
-    parts = {
-        "train": [row for row in training if row.speaker not in held_out],
-        "dev": [row for row in training if row.speaker in held_out],
-        "test": list(found["test"].values()),
-    }
+    parts = parted(training, "train", held_out) | {"test": list(found["test"].values())}
     note = NOTE.format(who="adults and children" if children else "adults only", held_out=len(held_out))
     return Corpus(parts, digit_lexicon(WORDS), word_loop(WORDS), note, genders)

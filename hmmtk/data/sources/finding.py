@@ -54,7 +54,7 @@ def walk(root: Path) -> Iterator[Path]:
 
     visited = set()
     for folder, subfolders, names in os.walk(root, onerror=refuse, followlinks=True):
-        if (place := os.path.realpath(folder)) in visited:
+        if (place := os.path.realpath(folder)) in visited or (".run" in subfolders and visited):  # A recipe's work.
             subfolders.clear()
             continue
         visited.add(place)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 
@@ -14,7 +15,6 @@ from hmmtk.data.sources.finding import AUDIO_SUFFIXES, Listings, name_key
 from hmmtk.data.sources.tables import TABLE_SUFFIXES, Row, parse_table, read_list_rows, read_table_rows
 from hmmtk.data.sources.transcripts import (
     guess_unit,
-    guessed_unit_remark,
     in_seconds,
     read_transcript,
     transcript_of_lines,
@@ -32,17 +32,8 @@ from hmmtk.io.transcripts.subtitles import SUBTITLE_SUFFIXES
 from hmmtk.io.transcripts.tiers import Annotation, Tier, shifted
 
 # Of a recording's transcripts, the first is taken.
-TRANSCRIPT_SUFFIXES = (
-    ".eaf",
-    ".textgrid",
-    ".lab",
-    ".txt",
-    *SUBTITLE_SUFFIXES,
-    ".rec",
-    ".wrd",
-    ".words",
-    *TABLE_SUFFIXES,
-)
+_LABEL_SUFFIXES = (".rec", ".wrd", ".words")
+TRANSCRIPT_SUFFIXES = (".eaf", ".textgrid", ".lab", ".txt", *SUBTITLE_SUFFIXES, *_LABEL_SUFFIXES, *TABLE_SUFFIXES)
 
 _AUDIO_FOLDERS = ("", "clips", "audios", "wavs", "wav", "audio")
 _LANGUAGE = re.compile(r"\.[a-z]{2,3}(-\w+)?$")  # As in talk.en-GB.vtt.
@@ -347,18 +338,13 @@ class Gatherer:
             if row.end is not None:
                 timed.setdefault(audio, []).append(Interval(row.start, row.end, row.text))
         stated = (rows[0][0].unit if rows else None) or self.settings.time_unit
-        if (unit := stated or guess_unit(timed) or "s") == "s":
+        if (unit := stated or guess_unit(path, timed, self.remarks) or "s") == "s":
             return rows
-        if not stated:
-            self.remarks.add(path, guessed_unit_remark(unit))
         infos = {audio: audio_info(str(audio)) for audio in {audio for _, audio in rows}} if unit == "samples" else {}
+        clocks = (partial(in_seconds, unit=unit, info=infos.get(audio)) for _, audio in rows)
         return [
-            (
-                replace(row, start=in_seconds(row.start, unit, info), end=row.end and in_seconds(row.end, unit, info)),
-                audio,
-            )
-            for row, audio in rows
-            for info in [infos.get(audio)]
+            (replace(row, start=clock(row.start), end=row.end and clock(row.end)), audio)
+            for (row, audio), clock in zip(rows, clocks, strict=True)
         ]
 
     def add_table(self, path: Path) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 
 from hmmtk.data.annotations import TIERED_SUFFIXES, read_annotation
-from hmmtk.data.sources.tables import TABLE_SUFFIXES, Row, parse_table
+from hmmtk.data.sources.tables import TABLE_SUFFIXES, parse_table
 from hmmtk.errors import InputError
 from hmmtk.io.audio import MAX_OVERSHOOT_SECONDS, AudioInfo, audio_info
 from hmmtk.io.ctm import Interval
@@ -17,7 +17,7 @@ from hmmtk.io.remarks import Remarks
 from hmmtk.io.text import read_text
 from hmmtk.io.transcripts.labels import Lines, parse_labels
 from hmmtk.io.transcripts.subtitles import SUBTITLE_SUFFIXES, is_subtitles, parse_subtitles
-from hmmtk.io.transcripts.tiers import Annotation, Tier, make_tier
+from hmmtk.io.transcripts.tiers import Annotation, Tier, gathered, retimed
 from hmmtk.io.transcripts.turns import NAMED_LINES, split_names, spoken_text, tiers_of_turns
 
 # Each unit's name in messages, and how many make a second; 0 is the recording's rate. The longest comes first.
@@ -42,7 +42,7 @@ def _word_length(intervals: Sequence[Interval]) -> float:
     return median(lengths or [later.start - it.start for it, later in pairwise(intervals)] or [0])
 
 
-def guess_unit(recordings: Mapping[Path, Sequence[Interval]]) -> str | None:
+def guess_unit(path: Path, recordings: Mapping[Path, Sequence[Interval]], remarks: Remarks) -> str | None:
     """The longest unit in which the times lie within their recordings, if the words then have time to be said."""
     if _word_length([it for intervals in recordings.values() for it in intervals]) < _WORD_SECONDS[1]:
         return "s"
@@ -56,21 +56,19 @@ def guess_unit(recordings: Mapping[Path, Sequence[Interval]]) -> str | None:
             for audio, info in infos.items()
         ):
             lengths = [in_seconds(_word_length(recordings[audio]), unit, info) for audio, info in infos.items()]
-            return unit if median(lengths) >= _WORD_SECONDS[0] else None
+            if median(lengths) < _WORD_SECONDS[0]:
+                break
+            message = f"file(s) have times that fit the audio as {TIME_UNITS[unit][0]}; --time-unit sets another unit"
+            remarks.add(path, message, unit != "s")
+            return unit
     return None
-
-
-def guessed_unit_remark(unit: str) -> str:
-    return f"file(s) have times that fit the audio as {TIME_UNITS[unit][0]}, and were read so; --time-unit sets another"
 
 
 def _on_clock(path: Path, labels: Annotation, audio: Path, unit: str | None, remarks: Remarks) -> Annotation | str:
     """Labels with their times in seconds, or only their words if the times are of no use."""
     texts = sorted((it for tier in labels.tiers for it in tier.intervals), key=lambda it: it.start)
     words = " ".join(it.label for it in texts if it.label.casefold() not in _SILENCES)
-    if unit is None and (unit := guess_unit({audio: texts})) not in (None, "s"):
-        remarks.add(path, guessed_unit_remark(unit or ""))
-    if unit is None:
+    if not (unit := unit or guess_unit(path, {audio: texts}, remarks)):
         remarks.add(
             path, "file(s) have times that fit the audio in no unit, so only the words were taken; --time-unit sets one"
         )
@@ -78,25 +76,11 @@ def _on_clock(path: Path, labels: Annotation, audio: Path, unit: str | None, rem
     if unit == "s":
         return labels
     info = audio_info(str(audio))
-
-    def scaled(intervals: list[Interval]) -> list[Interval]:
-        return [
-            Interval(in_seconds(it.start, unit, info), in_seconds(it.end, unit, info), it.label) for it in intervals
-        ]
-
-    tiers = [replace(tier, intervals=scaled(tier.intervals), blanks=scaled(tier.blanks)) for tier in labels.tiers]
+    tiers = [retimed(tier, lambda time: in_seconds(time, unit, info)) for tier in labels.tiers]
     only = tiers[0].intervals[0] if len(texts) == len(tiers) == 1 and not tiers[0].name else None
     if only and only.start == 0 and only.end > info.duration - MAX_OVERSHOOT_SECONDS:
         return words  # TIMIT's sentences, whose times are just those of the file.
     return replace(labels, tiers=tiers)
-
-
-def _tiers_of_rows(rows: Sequence[Row]) -> list[Tier]:
-    tiers: dict[tuple[str, str], list[Interval]] = {}
-    for row in rows:
-        end = row.start if row.end is None else row.end
-        tiers.setdefault((row.tier or row.speaker, row.speaker), []).append(Interval(row.start, end, row.text))
-    return [make_tier(name, entries, speaker) for (name, speaker), entries in tiers.items()]
 
 
 def _with_speakers(labels: Annotation) -> Annotation:
@@ -134,7 +118,8 @@ def read_transcript(
         remarks.add_all(path, annotation.remarks)
         return annotation
     if rows := parse_table(path, text, columns, {"start", "text"}, remarks):
-        return _on_clock(path, Annotation(_tiers_of_rows(rows)), audio, rows[0].unit or unit, remarks)
+        entries = ((it.tier or it.speaker, it.speaker, Interval(it.start, it.end or it.start, it.text)) for it in rows)
+        return _on_clock(path, Annotation(gathered(entries)), audio, rows[0].unit or unit, remarks)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     if suffix in TABLE_SUFFIXES and not parse_labels(path, lines):
         return None

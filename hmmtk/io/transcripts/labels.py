@@ -13,7 +13,7 @@ from hmmtk.errors import InputError
 from hmmtk.io.ctm import Interval
 from hmmtk.io.delimited import cells_of
 from hmmtk.io.text import composed, excerpt, read_lines
-from hmmtk.io.transcripts.tiers import TIME, Annotation, make_tier, parse_time
+from hmmtk.io.transcripts.tiers import TIME, Annotation, gathered, parse_time
 
 Lines = Sequence[tuple[int, str]]  # Those that are not blank, with their numbers.
 
@@ -167,11 +167,9 @@ def parse_labels(path: Path, lines: Lines) -> Annotation | None:
     labels = _esps_labels(lines) or _labels(path, lines, remarks)
     if not labels:
         return None
-    tiers: dict[tuple[str, str], list[Interval]] = {}
-    for label in _with_one_text(path, labels, remarks):
-        key = composed(label.tier), composed(label.participant)
-        tiers.setdefault(key, []).append(Interval(label.start, label.end, label.cells[0]))
-    return Annotation([make_tier(name, entries, who) for (name, who), entries in tiers.items()], remarks=remarks)
+    labels = _with_one_text(path, labels, remarks)
+    entries = ((composed(it.tier), composed(it.participant), Interval(it.start, it.end, it.cells[0])) for it in labels)
+    return Annotation(gathered(entries), remarks=remarks)
 
 
 def read_master_labels(path: Path) -> dict[str, list[tuple[int, str]]]:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 from hmmtk.io.ctm import Interval
@@ -38,19 +39,23 @@ def make_tier(
     return Tier(name, texts, participant, bool(parent), parent, points, blanks)
 
 
-def tiers_by_speaker(turns: list[tuple[str, Interval]]) -> list[Tier]:
-    """A tier for each speaker's name. An empty name is for speech that is nobody's in particular."""
-    speakers: dict[str, list[Interval]] = {}
-    for name, interval in turns:
-        speakers.setdefault(name, []).append(interval)
-    return [make_tier(name, intervals, name) for name, intervals in speakers.items()]
+def gathered(entries: Iterable[tuple[str, str, Interval]]) -> list[Tier]:
+    """A tier for each name and participant. Either may be empty."""
+    tiers: dict[tuple[str, str], list[Interval]] = {}
+    for name, participant, interval in entries:
+        tiers.setdefault((name, participant), []).append(interval)
+    return [make_tier(name, intervals, participant) for (name, participant), intervals in tiers.items()]
+
+
+def retimed(tier: Tier, clock: Callable[[float], float]) -> Tier:
+    def move(intervals: list[Interval]) -> list[Interval]:
+        return [Interval(round(clock(it.start), 9), round(clock(it.end), 9), it.label) for it in intervals]
+
+    return replace(tier, intervals=move(tier.intervals), blanks=move(tier.blanks))
 
 
 def shifted(annotation: Annotation, seconds: float) -> Annotation:
-    def move(intervals: list[Interval]) -> list[Interval]:
-        return [Interval(round(it.start + seconds, 9), round(it.end + seconds, 9), it.label) for it in intervals]
-
-    tiers = [replace(tier, intervals=move(tier.intervals), blanks=move(tier.blanks)) for tier in annotation.tiers]
+    tiers = [retimed(tier, lambda time: time + seconds) for tier in annotation.tiers]
     return replace(annotation, tiers=tiers, offset=annotation.offset + seconds)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from hmmtk.io.ctm import Interval
-from hmmtk.io.transcripts.tiers import Tier, tiers_by_speaker
+from hmmtk.io.transcripts.tiers import Tier, gathered
 
 NAMED_LINES = "line(s) begin with a name, which was taken for the speaker"
 
@@ -66,7 +66,7 @@ def tiers_of_turns(turns: Iterable[tuple[str, Interval]]) -> list[Tier]:
     for name, interval in turns:
         speaker = name or speaker
         spans.setdefault((speaker, replace(interval, label="")), []).extend(interval.label.split())
-    return tiers_by_speaker([(name, replace(span, label=" ".join(words))) for (name, span), words in spans.items()])
+    return gathered((name, name, replace(span, label=" ".join(words))) for (name, span), words in spans.items())
 
 
 def _headings(lines: Sequence[str]) -> set[int]:
