@@ -19,9 +19,10 @@ from hmmtk.io.lexicon import read_lexicon
 from hmmtk.scoring.report.checking import DoubtfulStretches, checking_page
 from hmmtk.system.adaptation import AdaptationSettings, features_from_audio
 from hmmtk.system.align.aligner import Aligner
+from hmmtk.system.align.cues import with_cues_at_speech
 from hmmtk.system.align.export import Exporter, ExportSettings
 from hmmtk.system.align.output import mirrored_names, textgrid_names, write_recordings
-from hmmtk.system.align.recordings import AlignedRecording, aligned_recordings
+from hmmtk.system.align.recordings import AlignedRecording, aligned_recordings, by_recording
 from hmmtk.system.align.search import AlignmentSettings
 from hmmtk.system.directory import SystemFiles
 from hmmtk.system.hybrid import NetworkOutputs
@@ -88,6 +89,9 @@ def command(
     if network:
         (model, data), adaptation = network.stand_in(model, data), AdaptationSettings(passes=0)
     aligner = Aligner(model, read_lexicon(system.lexicon), settings, adaptation, system.partner_models)
+    if not (network or export.kinds or import_settings.keep_intervals):  # These keep to the utterances as given.
+        data = with_cues_at_speech(aligner, data, threads)
+        transcripts = {row.name: row.words for row in by_recording(data) if row.words is not None}
     features = features_from_audio(model, data, adaptation, threads)
     aligned = log.progress(aligner.align_all(features, transcripts, threads, exporter.observe), len(transcripts))
     names = mirrored_names(data)
