@@ -1,6 +1,7 @@
 """Recordings clustered into speakers by the Bayesian information criterion (Chen and Gopalakrishnan 1998)."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,10 @@ MAX_RECORDINGS = 20_000
 MAX_SPEAKERS = 4000
 BATCH = 500  # Recordings that join the clusters at a time, which bounds the table of pairs.
 PRIOR_FRAMES = 5.0  # Of the overall variance in every covariance, so that a few frames have a determinant.
+WINDOW_FRAMES = 10_000  # Of speech: a few minutes of a recording, within which the criterion finds voices.
+TRUSTED_FRAMES = 1500  # More of a voice make it no more certain, since people vary.
+# Times the weight that finds changes of speaker. A turn has few sounds, which make it differ more than its voice does.
+WINDOW_PENALTY, LINK_PENALTY = 4 / 3, 2.0
 
 
 def scatter_of(frames: Floats) -> Floats:
@@ -95,6 +100,42 @@ def bic_clusters(scatters: Floats, weight: float) -> Ints:
     return labels
 
 
+def linked_clusters(scatters: Floats, weight: float) -> Ints:
+    """Merge the best two clusters for as long as the criterion favours merging their members' pairs, on average.
+
+    An average does not change when there is more of the same. Returns each item's cluster, as one of its members.
+    """
+    frames, labels, floor = scatters[:, -1, -1].copy(), np.arange(len(scatters)), _variance_floor(scatters)
+    heard, cost = np.flatnonzero(frames), np.full((len(frames), len(frames)), np.inf, np.float32)
+    trusted = scatters[heard] * np.minimum(TRUSTED_FRAMES / frames[heard], 1)[:, None, None]
+    lengths = description_length(trusted, floor, weight)
+    for new, item in enumerate(heard):
+        merged = description_length(trusted[:new] + trusted[new], floor, weight)
+        cost[item, heard[:new]] = cost[heard[:new], item] = merged - lengths[:new] - lengths[new]
+    while cost.flat[best := int(cost.argmin())] < 0:
+        kept, gone = divmod(best, len(cost))
+        cost[kept] = cost[:, kept] = np.average(cost[[kept, gone]], 0, frames[[kept, gone]])
+        frames[kept] += frames[gone]
+        labels[labels == gone], cost[gone], cost[:, gone] = kept, np.inf, np.inf
+    return labels
+
+
+def voices_of_turns(scatters: Floats, weight: float) -> Ints:
+    """Each turn's voice, numbered from 0. scatters: in order of time.
+
+    With ever more frames, the criterion finds ever smaller differences within one voice. So it groups only the turns
+    of a window, and the windows' groups are then linked.
+    """
+    heard = scatters[:, -1, -1].cumsum()
+    cuts = np.searchsorted(heard, np.linspace(0, heard[-1], round(heard[-1] / WINDOW_FRAMES) + 1)[1:-1])
+    edges = sorted({0, *cuts.tolist(), len(scatters)})
+    labels = [first + bic_clusters(scatters[first:last], WINDOW_PENALTY * weight) for first, last in pairwise(edges)]
+    groups = np.unique(np.concatenate(labels), return_inverse=True)[1]
+    pooled = np.zeros((groups.max() + 1, *scatters.shape[1:]))
+    np.add.at(pooled, groups, scatters)
+    return np.unique(linked_clusters(pooled, LINK_PENALTY * weight), return_inverse=True)[1][groups]
+
+
 def with_clustered_speakers(
     data: DataDir,
     front_end: FrontEnd,
@@ -112,7 +153,9 @@ def with_clustered_speakers(
     def scatter(utterances: list[Utterance]) -> Floats:
         return scatter_of(speech_cepstra(utterances, front_end, [1.0])[0])
 
-    labels = bic_clusters(np.array(list(ordered_map(scatter, groups.values(), threads))), weight)
+    scatters = np.array(list(ordered_map(scatter, groups.values(), threads)))
+    overlap = front_end.frame_length_ms / front_end.frame_shift_ms  # These frames have none, so each stands for more.
+    labels = voices_of_turns(overlap * scatters, weight) if segments else bic_clusters(scatters, weight)
     numbers = np.unique(labels, return_inverse=True)[1] + 1
     speakers = {
         utterance.name: f"speaker{number:0{len(str(numbers.max()))}}"

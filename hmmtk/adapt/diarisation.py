@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from hmmtk.adapt.clustering import bic_clusters, bic_turns, scatter_of
+from hmmtk.adapt.clustering import bic_turns, scatter_of, voices_of_turns
 from hmmtk.errors import InputError
 from hmmtk.features.extract import probe_sample_rate
 from hmmtk.features.frontend import KALDI, FrontEnd
@@ -17,8 +17,6 @@ from hmmtk.io.datadir import DataDir, Utterance, data_from_utterances
 from hmmtk.parallel import ordered_map
 
 SENTENCE_PAUSE_SECONDS = 0.4  # One speaker's segments that are nearer than this stay together.
-# Times the weight that finds changes of speaker. A turn has few sounds, which make it differ more than its voice does.
-CLUSTER_PENALTY = 2.0
 
 
 def diarise(
@@ -43,8 +41,8 @@ def diarise(
         return []
     stacked = np.array(scatters)
     turns = bic_turns(stacked, bic_weight)
-    clusters = bic_clusters(np.add.reduceat(stacked, turns), CLUSTER_PENALTY * bic_weight)
-    speakers = np.repeat(np.unique(clusters, return_inverse=True)[1] + 1, np.diff(turns, append=len(spans)))
+    voices = voices_of_turns(np.add.reduceat(stacked, turns), bic_weight)
+    speakers = np.repeat(voices + 1, np.diff(turns, append=len(spans)))
     pieces = _sentences(spans, speakers.tolist(), longest)
     return [
         replace(

@@ -21,6 +21,23 @@ def test_known_speakers_are_separated_and_counted(speakers, batch, monkeypatch):
     assert same_partition(bic.bic_clusters(np.array(list(map(bic.scatter_of, frames))), 1.5), truth)
 
 
+@pytest.mark.parametrize("turns", [100, 1000])
+def test_the_number_of_voices_does_not_grow_with_the_recording(turns):
+    """Each turn has one of a few sentences, whose sounds move its mean a little, as real ones do."""
+    rng = np.random.default_rng(0)
+    voices, sentences = rng.normal(0, 1, (4, 13)), rng.normal(0, 0.25, (8, 13))
+    truth = rng.integers(0, 4, turns)
+    scatters = np.array(
+        [bic.scatter_of(voices[who] + rng.choice(sentences) + rng.normal(size=(200, 13))) for who in truth]
+    )
+    assert same_partition(bic.voices_of_turns(scatters, 1.5), truth)
+    assert turns == 100 or len(set(bic.bic_clusters(scatters, 3))) > 4
+
+
+def test_turns_with_no_frames_stay_alone():
+    assert bic.voices_of_turns(np.zeros((2, 14, 14)), 1.5).tolist() == [0, 1]
+
+
 def test_description_length_is_the_textbook_criterion():
     frames = np.random.default_rng(0).normal(3, 2, (20_000, 3))
     expected = 10_000 * np.linalg.slogdet(np.cov(frames.T, bias=True))[1] + 1.5 * (3 + 6) / 2 * np.log(20_000)
