@@ -44,6 +44,25 @@ def choose_mix(samples: Floats) -> Mix:
     return Mix(tuple(inverted.tolist()), int((powers >= _SILENT * powers[loudest]).sum()))
 
 
+class LiveMix:
+    """The mean of a stream's channels, with those turned over that have so far opposed the first."""
+
+    def __init__(self) -> None:
+        self._previous: Floats | None = None
+        self._sums: Floats | float = 0.0
+
+    def apply(self, samples: Floats) -> Floats:
+        """samples: (samples, channels)."""
+        if samples.shape[1] == 1 or not len(samples):
+            return samples[:, 0].astype(np.float32)
+        known = np.vstack([samples[0] if self._previous is None else self._previous, samples]).astype(np.float64)
+        steps = np.diff(known, axis=0)  # Free of any offset.
+        sums = self._sums + np.stack([steps * steps[:, :1], steps**2]).cumsum(1)
+        self._previous, self._sums = known[-1], sums[:, -1:]
+        inverted = sums[0] < _INVERTED * np.sqrt(sums[1] * sums[1, :, :1])
+        return np.where(inverted, -known[1:], known[1:]).mean(1).astype(np.float32)
+
+
 def frame_levels(samples: Floats, rate: int) -> Floats:
     """The deviation of each whole frame. samples: (samples,) or (samples, channels)."""
     size = round(FRAME_SECONDS * rate)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
+from hmmtk.io.audio_levels import LiveMix
 
 READ_BYTES = 1 << 16
 LONGEST_HEADER = 1 << 20
@@ -45,13 +46,13 @@ class RawAudio:
         raise self._refusal
 
     def __iter__(self) -> Iterator[Floats]:
-        pending, width = self._pending, 2 * self._channels
+        pending, width, mix = self._pending, 2 * self._channels, LiveMix()
         while True:
             new = self._file.read1(int(min(READ_BYTES, self._left)))
             self._left -= len(new)
             pending += new
             whole = len(pending) // width * width
-            yield np.frombuffer(pending[:whole], "<i2").reshape(-1, self._channels).mean(1, np.float32)
+            yield mix.apply(np.frombuffer(pending[:whole], "<i2").reshape(-1, self._channels))
             pending = pending[whole:]
             if not new:
                 return

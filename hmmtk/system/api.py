@@ -12,6 +12,7 @@ import numpy as np
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
 from hmmtk.features.store import FeatureSet
+from hmmtk.io.audio_levels import LiveMix
 from hmmtk.io.ctm import Interval
 from hmmtk.io.datadir import Utterance, data_from_audio, data_from_utterances
 from hmmtk.io.pipes import is_pipe, pipes_allowed
@@ -62,12 +63,12 @@ class RecognitionStream:
     """Recognises audio as it arrives. For one thread at a time."""
 
     def __init__(self, audio: AudioStream) -> None:
-        self._audio = audio
+        self._audio, self._mix = audio, LiveMix()
 
     def accept(self, samples: Floats) -> list[Phrase]:
         """The words that these samples settle, if any."""
         samples = _samples(samples)
-        return self._audio.accept(samples.mean(1) if samples.ndim == 2 else samples)
+        return self._audio.accept(self._mix.apply(samples) if samples.ndim == 2 else samples)
 
     def finish(self) -> list[Phrase]:
         """The rest of the words."""

@@ -11,7 +11,7 @@ from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.online import OnlineFeatures
 from hmmtk.features.sides import find_sides
 from hmmtk.io.audio import Recording, read_audio
-from hmmtk.io.audio_levels import quiet_gain
+from hmmtk.io.audio_levels import LiveMix, quiet_gain
 from hmmtk.io.datadir import data_from_audio, read_data_dir
 
 RATE = 16000
@@ -58,6 +58,14 @@ def test_a_quiet_recording_has_the_features_of_a_loud_one(tmp_path, decibels):
 def test_ordinary_audio_and_silence_are_not_raised():
     sparse = [np.float32(np.random.default_rng(0).normal(0, 2, 60 * RATE)), syllables() / 4]
     assert quiet_gain(sparse, RATE) == quiet_gain([np.zeros(RATE, np.float32)], RATE) == 1
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_streams_channels_do_not_cancel(sign):
+    voice, mix = syllables(), LiveMix()
+    stereo = np.column_stack([voice + 100, sign * (voice - 100)])
+    found = np.concatenate([mix.apply(chunk) for chunk in np.split(stereo, [0, 1, 500])])
+    np.testing.assert_allclose(found[1:], voice[1:], atol=0.01)
 
 
 def test_an_empty_band_is_found():
