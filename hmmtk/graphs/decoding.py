@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from hmmtk import log
+from hmmtk.arrays import Ints
 from hmmtk.errors import InputError
 from hmmtk.graphs.graph import Graph, with_word_histories, word_graph, word_loop
 from hmmtk.io.pieces import joins_next, joins_previous, with_pieces
-from hmmtk.io.records import load_record, require, require_within
+from hmmtk.io.records import added, load_record, require, require_within
 from hmmtk.models.model import Model
 
 
@@ -24,10 +25,22 @@ class DecodingGraph:
     words: tuple[str, ...]
     graph: Graph
     language: Graph | None = None
+    sentences: Graph | None = added(None)  # Without a language: the word loop or grammar whose weights `graph` holds.
 
     def check(self) -> None:
         require_within(self.graph.word, -1, len(self.words), "words")
         require(self.graph.arc_count and not self.graph.has_null_cycle, "no arcs, or a cycle of null arcs")
+
+    def sentence_weight(self, words: Ints) -> float:
+        """What a word loop or grammar gives these words, which a transcript's own graph lacks. 0 if it has no say."""
+        if not (graph := self.sentences):
+            return 0.0
+        scores = np.where(np.arange(graph.node_count) == 0, 0.0, -np.inf)
+        for word in words:
+            arcs, before, scores = graph.word == word, scores, np.full(graph.node_count, -np.inf)
+            np.logaddexp.at(scores, graph.destination[arcs], before[graph.source[arcs]] + graph.weight[arcs])
+        total = float(np.logaddexp.reduce(scores + graph.final))
+        return total if total > -np.inf else 0.0
 
     @cached_property
     def lattice_language(self) -> Graph:
@@ -92,4 +105,6 @@ def build_decoding_graph(
         allowed = replace(allowed, weight=allowed.weight - np.float32(np.log(len(words))))
     (graph,) = compile_graphs(model, vocabulary, [allowed], minimise=True)
     require_no_null_cycle(graph)
-    return DecodingGraph(model.structure, words, push_weights(graph, estimates), language)
+    return DecodingGraph(
+        model.structure, words, push_weights(graph, estimates), language, None if language else allowed
+    )

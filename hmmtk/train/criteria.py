@@ -274,7 +274,7 @@ class EStep:
             total = float(np.logaddexp(own, total))
             share = math.exp(own - total)
             competitor = competitor.times(1 - share).above(self.floor) + reference.times(share)
-        objective = own - total
+        objective = min(own - total, 0.0)  # Pruning may take more of the reference's paths from the competitors.
         if criterion.name == "mce":
             objective, weight = classification_gain(objective, criterion.slope, criterion.offset)
             reference, competitor = reference.times(weight), competitor.times(weight)
@@ -310,6 +310,8 @@ class EStep:
         competitors, wrong = found
         if competitors is None:
             return UtterancePosteriors(0.0, path)
+        if self.competitors:
+            total += criterion.lm_scale * self.competitors.sentence_weight(path.words)
         plain = UtterancePosteriors(total, path, likelihood=likelihood, wrong=wrong)
         weighed = self.weigh(plain, competitors, words, len(example.scores))
         assert weighed.reference and weighed.competitor

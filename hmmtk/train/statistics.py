@@ -156,15 +156,17 @@ def load_statistics(paths: Sequence[Path], model: Model | None = None) -> Statis
             raise InputError(f"{path}: cannot be added to {files[0]} ({error}); accumulate them alike") from None
         totals = part.frames, part.objective  # Equal totals give away a copy whose coverage is unknown.
         for other, coverage, other_totals in earlier if part.frames else ():
-            if part.coverage.overlaps(coverage) or totals == other_totals:
+            if totals == other_totals:
+                raise InputError(f"{path}: has the same utterances as {other}; give each job's file once")
+            if part.coverage.overlaps(coverage):  # They may be other features of them, as with added noise.
                 log.warn(f"{path}: has the same utterances as {other}, so they count twice; give each job's file once")
                 break
         earlier.append((path, part.coverage, totals))
     assert total
     if model and (missing := total.coverage.missing()):
-        log.warn(
-            f"{paths[0]}: the statistics of job {', '.join(missing)} are missing, so only part of the speech counts; "
-            "give every job's file"
+        raise InputError(
+            f"{paths[0]}: the statistics of job {', '.join(missing)} are missing; give every job's file, or choose "
+            "part of the speech with acc-stats --utterances"
         )
     return total
 

@@ -40,9 +40,10 @@ def shares(tiny_corpus, tiny_mono, tmp_path_factory):
         ("old old-copy", "old-copy: has the same utterances as"),
     ],
 )
-def test_statistics_know_their_share(shares, tiny_mono, tmp_path, files, warning):
-    said = run_ok("est-ml", tiny_mono / "model.npz", *(shares / name for name in files.split()), tmp_path / "1.npz")
-    assert said.stderr.count("warning") == bool(warning)
+def test_statistics_know_their_share(run_tool, shares, tiny_mono, tmp_path, files, warning):
+    said = run_tool("est-ml", tiny_mono / "model.npz", *(shares / name for name in files.split()), tmp_path / "1.npz")
+    assert said.stderr.count("warning") + said.code == bool(warning)
+    assert said.code or "missing" not in said.stderr
     assert (warning or "") in said.stderr
 
 

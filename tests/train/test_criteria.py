@@ -167,7 +167,9 @@ def test_a_lattice_of_the_reference_alone_teaches_nothing(problem):
     trellis.search(alignment, example.scores, problem.model.transition_scores, SearchSettings(LM_WEIGHT), WORD_LINKS)
     assert trellis.best_path().total == pytest.approx(path.total, abs=1e-4)
     other_scores = problem.example(problem.table[::-1].copy())
-    posteriors = problem.e_step("mmi", trellis.lattice(), alignment, boost=0.1)(other_scores)
+    lattice = trellis.lattice()
+    lattice.weight[lattice.word > 0] -= np.log(len(problem.e_step("mmi").competitors.words))  # As in the word loop.
+    posteriors = problem.e_step("mmi", lattice, alignment, boost=0.1)(other_scores)
     assert posteriors.objective == pytest.approx(0, abs=1e-4)
     assert np.abs(problem.slopes(posteriors)).max() < 1e-9
     # It has two words and four phones, the two in the middle of which are next to each other.
