@@ -19,9 +19,11 @@ from hmmtk.io.lexicon import read_lexicon
 from hmmtk.scoring.report.checking import DoubtfulStretches, checking_page
 from hmmtk.system.adaptation import AdaptationSettings, features_from_audio
 from hmmtk.system.align.aligner import Aligner
+from hmmtk.system.align.around import align_around
+from hmmtk.system.align.corrections import Corrections, read_corrections
 from hmmtk.system.align.cues import with_cues_at_speech
 from hmmtk.system.align.export import Exporter, ExportSettings
-from hmmtk.system.align.output import mirrored_names, textgrid_names, write_recordings
+from hmmtk.system.align.output import has_room_for_subtitles, mirrored_names, textgrid_names, write_recordings
 from hmmtk.system.align.recordings import AlignedRecording, aligned_recordings, by_recording
 from hmmtk.system.align.search import AlignmentSettings
 from hmmtk.system.directory import SystemFiles
@@ -39,6 +41,17 @@ from hmmtk.system.hybrid import NetworkOutputs
 @click.argument("out_dir", type=PATH)
 @click.option(
     "--elan", is_flag=True, help="Also write an ELAN file for each recording: a copy of yours, with new tiers."
+)
+@click.option(
+    "--subtitles/--no-subtitles",
+    default=None,
+    help="Also write each recording's subtitles, as .srt and .vtt.  [default: for AUDIO TRANSCRIPT]",
+)
+@click.option(
+    "--corrections/--no-corrections",
+    default=True,
+    help="Keep the boundaries and words that you have changed in an earlier result, whether that is in OUT_DIR or is "
+    "given as the transcript, and place the rest around them.",
 )
 @click.option(
     "--mirror/--no-mirror",
@@ -66,6 +79,8 @@ def command(
     speech: tuple[Path, ...],
     out_dir: Path,
     elan: bool,
+    subtitles: bool | None,
+    corrections: bool,
     mirror: bool | None,
     check: int,
     export: ExportSettings,
@@ -84,28 +99,34 @@ def command(
     that do not fit their transcripts; and missing_words.txt, the words that the lexicon lacks, with their counts and
     the phones that were guessed.
     """
-    model, (data, transcripts) = system.model, read_speech(speech, import_settings)
+    model, (data, _) = system.model, read_speech(speech, import_settings)
     exporter = Exporter(model, data, export)
     if network:
         (model, data), adaptation = network.stand_in(model, data), AdaptationSettings(passes=0)
-    aligner = Aligner(model, read_lexicon(system.lexicon), settings, adaptation, system.partner_models)
+    lexicon = read_lexicon(system.lexicon)
+    aligner = Aligner(model, lexicon, settings, adaptation, system.partner_models)
     if not (network or export.kinds or import_settings.keep_intervals):  # These keep to the utterances as given.
         data = with_cues_at_speech(aligner, data, threads)
-        transcripts = {row.name: row.words for row in by_recording(data) if row.words is not None}
-    features = features_from_audio(model, data, adaptation, threads)
-    aligned = log.progress(aligner.align_all(features, transcripts, threads, exporter.observe), len(transcripts))
     names = mirrored_names(data)
     if mirror is False or (mirror is None and is_data_dir(speech[0])):
         names = textgrid_names(names)
+    if subtitles is None:
+        subtitles = len(speech) == 2 and has_room_for_subtitles(out_dir, names)
+    kept = read_corrections(data, out_dir, names, aligner.pronouncer.tokens) if corrections else Corrections()
+    data = kept.applied(data, aligner.pronouncer.tokens, widen=not export.kinds)
+    transcripts = {row.name: row.words for row in by_recording(data) if row.words is not None}
+    features = features_from_audio(model, data, adaptation, threads)
+    found = align_around(aligner, data, features, transcripts, kept.utterances, threads, exporter.observe)
+    aligned = log.progress(found, len(transcripts))
     stretches, tokens = DoubtfulStretches(check), Counter[str]()
 
     def noted(recording: AlignedRecording) -> AlignedRecording:
         stretches.add(recording)
         tokens.update(word.label for _, own in recording.turns for word in own.words)
-        return recording
+        return kept.noted_in(recording)
 
     with together(last=out_dir / "words.ctm"), exporter.passing(out_dir, aligned) as exported:
-        write_recordings(out_dir, map(noted, aligned_recordings(data, exported)), names, elan)
+        write_recordings(out_dir, map(noted, aligned_recordings(data, exported)), names, elan, subtitles)
         missing = aligner.pronouncer.missing(list(tokens.elements()))
         write_lines(out_dir / "missing_words.txt", (" ".join(map(str, row)).strip() for row in missing))
         if check:
@@ -113,8 +134,10 @@ def command(
         else:
             remove(out_dir / "check.html")
     aligner.pronouncer.warn_of_guesses()
-    if missing:
-        log.warn(f"the lexicon lacks {len(missing)} word(s), such as {missing[0][0]}; see {out_dir}/missing_words.txt")
+    if absent := [word for word, _, _ in missing if not lexicon.find(word)]:  # The others' phones have been named.
+        log.warn(f"the lexicon lacks {len(absent)} word(s), such as {absent[0]}; see {out_dir}/missing_words.txt")
+    if kept.files:
+        log.info(f"kept the corrections in {len(kept.files)} file(s), such as {min(kept.files.values())}")
     log.info(
         f"{stretches.words} words in {stretches.utterances} utterances; {stretches.misfits} stretches, with "
         f"{stretches.misfit_words} words, fit badly; see {out_dir / ('check.html' if check else 'misfits.tsv')}"

@@ -69,6 +69,9 @@ def refuse_with(what: str, **options: object) -> None:
 @network_options
 @output_option
 @ctm_option
+@click.option(
+    "--subtitles", type=PATH, metavar="FILE", help="Also write one recording's words as subtitles, in an .srt or .vtt."
+)
 @nbest_option
 @click.option(
     "--lattices",
@@ -117,6 +120,7 @@ def command(
     network: "NetworkOutputs | None",
     output: Path | None,
     ctm: Path | None,
+    subtitles: Path | None,
     nbest: int | None,
     lattices: Path | None,
     state_lattices: bool,
@@ -136,7 +140,9 @@ def command(
     if is_piped or streaming.block_seconds:
         refuse_with("a pipe" if is_piped else "--block-seconds", lattices=lattices, nbest=nbest, mbr=mbr)
     if nbest or state_lattices:
-        refuse_with("--nbest" if nbest else "--state-lattices", ctm=ctm, mbr=mbr)
+        refuse_with("--nbest" if nbest else "--state-lattices", ctm=ctm, subtitles=subtitles, mbr=mbr)
+    if subtitles and (is_piped or inputs[1:] or inputs[0].is_dir()):
+        raise click.UsageError("--subtitles is for one recording in a file")
     if boost and not (lattices and math.isfinite(boost[0])):
         raise click.UsageError("--boost takes a finite number, and is for making --lattices")
     if calibrate and (is_piped or not output):
@@ -178,7 +184,7 @@ def command(
         save_settings(output, calibration.calibrate(decoder, features, transcripts, adaptation, search, threads))
         return
     links = WORD_LINKS if lattices and not state_lattices else ALL_LINKS if lattices or nbest else NO_LINKS
-    request = Request(links, bool(ctm), transforms, streaming.block_seconds, threads)
+    request = Request(links, bool(ctm or subtitles), transforms, streaming.block_seconds, threads)
     if boost:
         request = replace(request, boost=boost[0], alignments=Table(boost[1], Graph))
     names, words, shift = speech.share(*job), system.graph.words, model.front_end.frame_shift_seconds
@@ -197,7 +203,7 @@ def command(
             lines.extend(own)
             if not output:
                 print(*own, sep="\n")
-            if ctm:
+            if ctm or subtitles:
                 timed[name] = intervals(result.timed, system.words if settings.mbr else words, shift, offset)
             if not result.complete:
                 partial.append(name)
@@ -218,4 +224,9 @@ def command(
         write_lines(partial_out, partial)
     if ctm:
         write_word_times(ctm, timed, data_dir)
+    if subtitles:
+        from hmmtk.system.align.subtitles import cues_of, write_subtitles
+
+        spaced = [replace(word, label=f"{word.label} ") for own in timed.values() for word in own]
+        write_subtitles(subtitles, (("", cue) for cue in cues_of(spaced)))
     log.info(f"{len(names)} utterances, {sum(map(features.frames, pieces))} frames; {len(partial)} partial")

@@ -14,6 +14,7 @@ from hmmtk.errors import InputError
 from hmmtk.io.audio import audio_info
 from hmmtk.io.ctm import Interval
 from hmmtk.io.text import composed, excerpt
+from hmmtk.io.transcripts.aligned import OurTiers, our_tiers
 from hmmtk.io.transcripts.elan import read_elan
 from hmmtk.io.transcripts.praat import read_textgrid
 from hmmtk.io.transcripts.tiers import Annotation, Tier, make_tier, shifted
@@ -140,17 +141,20 @@ def _different_people(first: Tier, second: Tier) -> bool:
     return len(people) == 2 or len({channel_named(first.name), channel_named(second.name)} - {None}) == 2
 
 
-def _without_aligned_words(tiers: list[Tier]) -> list[Tier]:
+def _without_aligned_words(tiers: list[Tier], ours: OurTiers) -> list[Tier]:
     """An aligner's tiers of words give way to a transcript's tiers, and its tier of all speakers to theirs."""
     words = [(tier, match[1]) for tier in tiers if (match := _ALIGNED_WORDS.fullmatch(tier.name))]
-    others = [tier for tier in tiers if not is_aligned_words(tier)]
+    sentences = [(it.tier, it.speaker) for it in ours.tiers if it.kind == "utterances" and it.tier.intervals]
+    others = [tier for tier in tiers if not is_aligned_words(tier) and tier.name not in ours.names]
     if not words:
         return tiers
     spoken = make_tier("", [it for tier in others for it in tier.intervals])
+    if others and ours.is_sealed and not sentences:  # We write our own sentences unless the user's are there.
+        return others
     if _repeats(make_tier("", [it for tier, _ in words for it in tier.intervals]), spoken, 0):
         return others
-    speakers = [replace(tier, participant=tier.participant or name) for tier, name in words if name]
-    return others + (speakers or [tier for tier, _ in words])
+    speakers = [replace(tier, participant=tier.participant or name) for tier, name in sentences or words if name]
+    return ([] if sentences else others) + (speakers or [tier for tier, _ in sentences or words])
 
 
 def speech_tiers(path: Path, annotation: Annotation, patterns: tuple[str, ...]) -> list[Tier]:
@@ -168,7 +172,7 @@ def speech_tiers(path: Path, annotation: Annotation, patterns: tuple[str, ...]) 
     if not tiers:  # A lone tier is the transcript whatever its name, and spoken numbers can look like numbering.
         tiers = [tier for tier in with_text if not tier.dependent and not _named_as_other(tier)]
         tiers = tiers or (with_text if len(annotation.tiers) == 1 else [])
-    tiers = _without_aligned_words(tiers)
+    tiers = _without_aligned_words(tiers, our_tiers(path, annotation))
     for first, second in combinations(sorted(tiers, key=lambda tier: len(tier.intervals)), 2):
         if first in tiers and second in tiers and not _different_people(first, second):
             if _repeats(second, first):

@@ -4,13 +4,15 @@ import itertools
 import mimetypes
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from hmmtk.io.atomic import write_text
 from hmmtk.io.ctm import Interval
+from hmmtk.io.seals import PLACES, boundaries, seal
+from hmmtk.io.transcripts.aligned import ELAN_SEALS, ELAN_TYPE, OUR_NAME, elan_tiers
 from hmmtk.io.transcripts.elan import open_elan
 
 _SCHEMA = {
@@ -35,9 +37,23 @@ def _new_document(audio: Path | None, folder: Path) -> Element:
     return root
 
 
+def _remove_earlier_alignment(root: Element) -> None:
+    """Unless a tier of the user's depends on it."""
+    tiers = elan_tiers(root)
+    if not tiers or {it.get("TIER_ID") for it in tiers} & {it.get("PARENT_REF") for it in root.iter("TIER")}:
+        return
+    root[:] = [child for child in root if child not in tiers]
+    used = {value for element in root.iterfind("TIER") for it in element.iter() for value in it.attrib.values()}
+    kind = tiers[0].get("LINGUISTIC_TYPE_REF")
+    root[:] = [child for child in root if kind in used or child.get("LINGUISTIC_TYPE_ID") != kind]
+    for order in root.iterfind("TIME_ORDER"):
+        order[:] = [slot for slot in order if slot.get("TIME_SLOT_ID") in used]
+
+
 def _copied_document(source: Path, folder: Path) -> Element:
     """With its relative links leading from the new folder to the same files."""
     root = open_elan(source)
+    _remove_earlier_alignment(root)
     for element, key in itertools.product(root.findall("HEADER/*"), ("RELATIVE_MEDIA_URL", "RELATIVE_LINK_URL")):
         link = re.sub("^file:/?", "", element.get(key, ""))
         for spelling in (link, unquote(link)):
@@ -91,20 +107,26 @@ def write_elan(
     audio: Path | None = None,
     source: Path | None = None,
     offset: float = 0.0,
+    fixed: Collection[float] = (),
 ) -> None:
     """The tiers, after all that the `source` file holds, whose clock is `offset` seconds behind theirs.
 
     A tier whose name is taken is numbered. In one named `SPEAKER - ...`, the speaker is the participant.
+    fixed: the times that get no seal.
     """
     root = _copied_document(source, path.parent) if source else _new_document(audio, path.parent)
     if (order := root.find("TIME_ORDER")) is None:
         _insert(root, order := Element("TIME_ORDER"), ("LICENSE", "HEADER"))
     slots, annotations = _ids(root, "TIME_SLOT_ID", "ts"), _ids(root, "ANNOTATION_ID", "a")
     names = {tier.get("TIER_ID") for tier in root.iter("TIER")}
-    kind = _unused("aligned", {it.get("LINGUISTIC_TYPE_ID") for it in root.iter("LINGUISTIC_TYPE")})
+    kind = _unused(ELAN_TYPE, {it.get("LINGUISTIC_TYPE_ID") for it in root.iter("LINGUISTIC_TYPE")})
+    seals, unsealed = set[str](), {round(1000 * round(time - offset, 6)) for time in fixed}
     for name, intervals in tiers.items():
         speaker = {"PARTICIPANT": name.rpartition(" - ")[0]} if " - " in name else {}
         for layer in _layers(intervals, offset):
+            if (match := OUR_NAME.fullmatch(name)) and match["kind"] in PLACES:
+                edges = boundaries([Interval(*entry) for entry in layer])
+                seals |= {f"{seal(int(time), labels):x}" for time, labels in edges.items() if time not in unsealed}
             tier = Element("TIER", speaker, TIER_ID=_unused(name, names), LINGUISTIC_TYPE_REF=kind)
             _insert(root, tier, ("TIME_ORDER", "TIER"))
             for *times, label in layer:
@@ -118,6 +140,9 @@ def write_elan(
     _insert(root, own_type, ("TIME_ORDER", "TIER", "LINGUISTIC_TYPE"))
     for counter in root.findall("HEADER/PROPERTY[@NAME='lastUsedAnnotationId']"):
         counter.text = next(annotations)[1:]
+    for header in root.findall("HEADER")[:1]:
+        header[:] = [child for child in header if child.get("NAME") != ELAN_SEALS]
+        SubElement(header, "PROPERTY", NAME=ELAN_SEALS).text = " ".join(sorted(seals))
     _sort_slots(order)
     indent(root, "    ")
     text = _NOT_XML.sub("\ufffd", tostring(root, "unicode"))

@@ -14,7 +14,7 @@ _SLIGHT_OVERLAP = 0.011  # Seconds: a frame's rounding, and not two people talki
 _Entry = tuple[float, float, str]
 
 
-def _layers(intervals: Iterable[Interval], duration: float) -> list[list[_Entry]]:
+def layers_of(intervals: Iterable[Interval], duration: float) -> list[list[_Entry]]:
     """The intervals within the recording, dealt into as few lists as leave none overlapping."""
     layers: list[list[_Entry]] = [[]]
     for interval in sorted(intervals, key=lambda interval: interval.start):
@@ -86,7 +86,7 @@ def write_textgrid(
     whose name is taken is numbered likewise. Its times are not altered: the grid grows to hold them.
     """
     duration = max(float(duration), _SHORTEST)
-    sources = [(name, _layers(intervals, duration), False) for name, intervals in tiers.items()]
+    sources = [(name, layers_of(intervals, duration), False) for name, intervals in tiers.items()]
     sources += [(tier.name, _kept_layers(tier), tier.points) for tier in kept]
     reserved, titled = {name for name, _, _ in sources}, dict[str, tuple[list[_Entry], bool]]()
     for name, layers, points in sources:

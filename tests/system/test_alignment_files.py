@@ -49,9 +49,9 @@ def test_names_mirror_the_folder_and_each_speaker_has_tiers_beside_the_users_own
     names = {str(path.relative_to(aligned)) for path in aligned.rglob("*.TextGrid")}
     assert names == {"día 1/a talk.TextGrid", "día 2/a talk.TextGrid", "story.TextGrid"}
     tiers, own = tiers_of(aligned / "día 1/a talk.TextGrid"), tiers_of(aligned / "../corpus/día 1/a talk.TextGrid")
-    assert list(tiers)[:2] == ["words", "phones"] and text(tiers["words"]) == " ".join(TURNS.values())
+    assert list(tiers)[:5] == [*own, "words", "phones"] and text(tiers["words"]) == " ".join(TURNS.values())
     for name, words in TURNS.items():
-        assert text(tiers[f"{name} - words"]) == tiers[f"{name} - utterances"].intervals[0].label == words
+        assert text(tiers[f"{name} - words"]) == words
         assert text(tiers[f"{name} - phones"]) == " ".join(LEXICON[word] for word in words.split())
     assert {name: tiers[name].intervals for name in own} == {name: tier.intervals for name, tier in own.items()}
     assert list(tiers_of(aligned / "story.TextGrid")) == ["words", "phones", "utterances"]
@@ -90,7 +90,9 @@ def test_tables_agree_with_each_other_and_with_the_textgrids(aligned):
         it for it in records if (it["file"], it["speaker"], it["level"]) == ("día 1/a talk.wav", "=<Bo>", "phone")
     ]
     tier = tiers_of(aligned / "día 1/a talk.TextGrid")["=<Bo> - phones"]
-    assert [Interval(it["start"], it["end"], it["phone"]) for it in phones] == tier.intervals
+    assert [(it["start"], it["end"], it["phone"]) for it in phones] == [
+        (pytest.approx(it.start, abs=1e-4), pytest.approx(it.end, abs=1e-4), it.label) for it in tier.intervals
+    ]
     assert all(it["phone"] in it["word"] and 0 < it["score"] <= 1 and it["end_uncertainty"] > 0 for it in phones)
     assert {len(line.split()) for line in (aligned / "words.ctm").read_text("utf-8").splitlines()} == {5}
 
@@ -131,3 +133,10 @@ def test_mirrored_names_stay_inside_and_apart(tmp_path):
     data = data_from_utterances(tmp_path, [Utterance(id, id, "", id, corpus_path=path) for id, path in paths.items()])
     stems = [name.removesuffix(".TextGrid") for name in mirrored_names(data).values()]
     assert stems == ["x/t", "x/T-2", "c", "d", "e", "v1.2"]
+
+
+def test_a_word_with_a_phone_that_the_model_lacks_is_not_called_missing(aligned, tiny_tri, tmp_path):
+    (tmp_path / "lexicon.txt").write_text((tiny_tri / "lexicon.txt").read_text().replace("s u m", "s ʊ m"), "utf-8")
+    story = aligned / "../corpus/story.wav", aligned / "../corpus/story.txt"
+    said = run_ok("align", "--lexicon", tmp_path / "lexicon.txt", tiny_tri, *story, tmp_path / "out").stderr
+    assert "ʊ" in said and "the lexicon lacks" not in said

@@ -2,24 +2,18 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from hmmtk import log
-from hmmtk.data.annotations import read_annotation
-from hmmtk.errors import InputError
-from hmmtk.io.atomic import atomic_file, together
+from hmmtk.io.atomic import atomic_file, own_files, together
 from hmmtk.io.audio import audio_info
 from hmmtk.io.ctm import Interval, ctm_line
-from hmmtk.io.datadir import DataDir, Utterance, safe_id
+from hmmtk.io.datadir import DataDir, safe_id
 from hmmtk.io.delimited import table_writer
-from hmmtk.io.pipes import is_pipe
 from hmmtk.io.text import text_as_file_name
-from hmmtk.io.textgrid import write_textgrid
-from hmmtk.io.transcripts.tiers import Annotation
 from hmmtk.system.align import table
-from hmmtk.system.align.recordings import AlignedRecording, aligned_recordings, by_recording
-from hmmtk.system.align.times import AlignedSpeech
+from hmmtk.system.align.recordings import AlignedRecording, by_recording, speaker_label
+from hmmtk.system.align.subtitles import SUFFIXES, as_written, cues_of, write_subtitles
+from hmmtk.system.align.tiers import write_tiers
 
 LONGEST_STEM = 200  # Bytes; file systems allow names of 255.
 MISFIT_COLUMNS = "recording", "utterance", "start", "end", "problem", "words"
@@ -64,32 +58,21 @@ def _misfit_rows(recording: AlignedRecording) -> Iterator[table.Row]:
         yield recording.name, name, f"{it.start:.2f}", f"{it.end:.2f}", it.problem, " ".join(it.words)
 
 
-def _own_annotation(utterance: Utterance) -> Annotation | None:
-    """The TextGrid or ELAN file that the transcript came from, if it is still there."""
-    if not utterance.annotation:
-        return None
-    try:
-        return read_annotation(Path(utterance.annotation), None if is_pipe(utterance.audio) else Path(utterance.audio))
-    except (InputError, OSError) as error:
-        log.warn(f"the tiers of {utterance.annotation} are not carried over ({error})")
-        return None
+def has_room_for_subtitles(folder: Path, textgrids: Mapping[str, str]) -> bool:
+    """Whether no subtitles of the user's are where ours would go."""
+    paths = [(folder / name).with_suffix(suffix) for name in textgrids.values() for suffix in SUFFIXES]
+    return own_files(paths).issuperset(path for path in paths if path.exists())
 
 
-def write_tiers(path: Path, recording: AlignedRecording, elan: bool = False) -> None:
-    """A TextGrid with our tiers and then the user's own and, with `elan`, an .eaf file beside it."""
-    first, tiers, own = recording.first, recording.tiers(), _own_annotation(recording.first)
-    kept = [replace(it, name=f"{it.name} (original)") if it.name in tiers else it for it in (own.tiers if own else ())]
-    write_textgrid(path, audio_info(first.audio).duration, tiers, kept)
-    if elan:
-        from hmmtk.io.eaf import write_elan
-
-        if speakers := {name: tier for name, tier in tiers.items() if " - " in name}:
-            tiers = speakers  # Nothing asks for ELAN tiers that hold everyone.
-        audio, target = None if is_pipe(first.audio) else Path(first.audio), path.with_suffix(".eaf")
-        if own and first.annotation.lower().endswith(".eaf"):
-            write_elan(target, tiers, audio, Path(first.annotation), own.offset)
-        else:
-            write_elan(target, tiers | {tier.name: tier.intervals for tier in kept}, audio)
+def _write_subtitles(textgrid: Path, recording: AlignedRecording) -> None:
+    names_speakers = len({speaker_label(utterance) for utterance, _ in recording.turns}) > 1
+    cues = [
+        (speaker_label(utterance) * names_speakers, cue)
+        for utterance, speech in recording.turns
+        for cue in cues_of(as_written(speech.words, " ".join(utterance.words or ())))
+    ]
+    for suffix in SUFFIXES:
+        write_subtitles(textgrid.with_suffix(suffix), cues, audio_info(recording.first.audio).duration)
 
 
 def write_recordings(
@@ -97,6 +80,7 @@ def write_recordings(
     recordings: Iterable[AlignedRecording],
     textgrids: Mapping[str, str],
     elan: bool = False,
+    subtitles: bool = False,
 ) -> None:
     """TextGrids by the names given, the tables and the CTM files. words.ctm appears last."""
     with together(last=folder / "words.ctm"), ExitStack() as stack:
@@ -115,6 +99,8 @@ def write_recordings(
         separator = "\n"
         for recording in recordings:
             write_tiers(folder / textgrids[recording.name], recording, elan)
+            if subtitles:
+                _write_subtitles(folder / textgrids[recording.name], recording)
             rows = list(table.table_rows(recording))
             for write, tier in ((words, "words"), (phones, "phones")):
                 bare = (Interval(it.start, it.end, it.label) for _, own in recording.turns for it in getattr(own, tier))
@@ -125,10 +111,3 @@ def write_recordings(
                 records([separator, ",\n".join(table.json_records(rows))])
                 separator = ",\n"
         records(["\n]\n"])
-
-
-def write_alignments(folder: Path, data: DataDir, aligned: Mapping[str, AlignedSpeech]) -> None:
-    """The same from utterances' alignments, with TextGrids named by the recordings' ids."""
-    ordered = [(row.name, aligned[row.name]) for row in by_recording(data) if row.name in aligned]
-    names = textgrid_names({row.recording for row in data.utterances.values()})
-    write_recordings(folder, aligned_recordings(data, ordered), names)

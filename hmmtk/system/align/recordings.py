@@ -1,8 +1,10 @@
 """Aligned utterances gathered into their recordings, on the recordings' clocks."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from pathlib import Path
 
 from hmmtk.io.ctm import Interval
 from hmmtk.io.datadir import DataDir, Utterance
@@ -17,6 +19,8 @@ class AlignedRecording:
     side: tuple[str, str]  # Its file and channel in a CTM.
     first: Utterance  # Says where its audio and annotation are.
     turns: list[tuple[Utterance, AlignedSpeech]]  # In order of time.
+    fixed: tuple[float, ...] = ()  # The times that a person has set, in order.
+    corrected_in: Path | None = None  # The file in which they did.
 
     @property
     def file(self) -> str:
@@ -24,18 +28,35 @@ class AlignedRecording:
         return self.first.corpus_path or self.name
 
     def tiers(self) -> dict[str, list[Interval]]:
-        """`words`, `phones` and `utterances` of everyone and then, if there are several, of each speaker."""
-        speakers = {speaker_label(utterance) for utterance, _ in self.turns}
-        prefixes = ["", *(f"{speaker} - " for speaker in sorted(speakers) if len(speakers) > 1)]
-        tiers = {prefix + kind: list[Interval]() for prefix in prefixes for kind in ("words", "phones", "utterances")}
+        """`words`, `phones` and `utterances` or, if several speak, everyone's words and phones and each one's three."""
+        speakers = sorted({speaker_label(utterance) for utterance, _ in self.turns})
+        prefixes = {speaker: f"{speaker} - " * (len(speakers) > 1) for speaker in speakers} or {"": ""}
+        tiers = _in_one_line([speech for _, speech in self.turns]) if speakers[1:] else {}
+        tiers |= {prefix + kind: [] for prefix in prefixes.values() for kind in ("words", "phones", "utterances")}
         for utterance, speech in self.turns:
-            for prefix in {"", f"{speaker_label(utterance)} - "}.intersection(prefixes):
-                tiers[f"{prefix}words"] += _visible(speech.words)
-                tiers[f"{prefix}phones"] += speech.phones
-                if words := speech.words:
-                    text = " ".join(word.label for word in words)
-                    tiers[f"{prefix}utterances"].append(Interval(words[0].start, words[-1].end, text))
+            prefix = prefixes[speaker_label(utterance)]
+            tiers[f"{prefix}words"] += _visible(speech.words)
+            tiers[f"{prefix}phones"] += speech.phones
+            if words := speech.words:
+                text = " ".join(word.label for word in words)
+                tiers[f"{prefix}utterances"].append(Interval(words[0].start, words[-1].end, text))
         return tiers
+
+
+def _in_one_line(speeches: Sequence[AlignedSpeech]) -> dict[str, list[Interval]]:
+    """Everyone's words and phones. Where two talk at once, a word shows only once the earlier one has ended."""
+    spoken = []
+    for speech in speeches:
+        starts = [phone.start + SHORTEST_SECONDS / 2 for phone in speech.phones]
+        for word in _visible(speech.words):
+            spoken.append((word, speech.phones[bisect_left(starts, word.start) : bisect_left(starts, word.end)]))
+    tiers, clock = {"words": list[Interval](), "phones": list[Interval]()}, 0.0
+    for word, phones in sorted(spoken, key=lambda pair: pair[0].start):
+        for kind, own in (("words", [word]), ("phones", phones)):
+            shown = (it for it in own if it.start >= clock or it.end - clock > SHORTEST_SECONDS)
+            tiers[kind] += (Interval(max(it.start, clock), it.end, it.label) for it in shown)
+        clock = max(clock, word.end)
+    return tiers
 
 
 def _visible(words: Sequence[Interval]) -> Iterator[Interval]:
@@ -58,7 +79,7 @@ def by_recording(data: DataDir) -> list[Utterance]:
     return sorted(data.utterances.values(), key=lambda row: (_side(data, row.recording), row.recording, row.start))
 
 
-def _later(speech: AlignedSpeech, seconds: float) -> AlignedSpeech:
+def later(speech: AlignedSpeech, seconds: float) -> AlignedSpeech:
     def moved(interval: Interval) -> AlignedInterval:
         return replace(AlignedInterval(**vars(interval)), start=interval.start + seconds, end=interval.end + seconds)
 
@@ -74,7 +95,7 @@ def aligned_recordings(data: DataDir, aligned: Iterable[tuple[str, AlignedSpeech
         utterances, turns = list(group), []
         for utterance in utterances:
             if waiting and waiting[0] == utterance.name:
-                turns.append((utterance, _later(waiting[1], utterance.start)))
+                turns.append((utterance, later(waiting[1], utterance.start)))
                 waiting = next(source, None)
         yield AlignedRecording(name, _side(data, name), utterances[0], turns)
     assert waiting is None, "the utterances are not in the order of by_recording"
