@@ -17,7 +17,7 @@ from hmmtk.io.audio_levels import choose_mix
 Band = tuple[float, float]  # Hz
 
 STEP_HZ = 31.25
-LOWEST_TOP_HZ, TELEPHONE_TOP_HZ, TELEPHONE_BOTTOM_HZ = 3000.0, 4600.0, 250.0
+LOWEST_TOP_HZ, TELEPHONE_TOP_HZ, TELEPHONE_BOTTOM_HZ = 3000.0, 4600.0, 300.0
 WIDE_DB, NARROW_DB = 10.0, 22.0  # Corpora that reach 8, 6 and 4 kHz fall by up to 6, by 14 and by 34.
 CLIFF_DB = 30.0  # Filters fall by this much above their edge, and voices do not.
 EDGE_HZ = 200.0  # A filter starts to fall about this far before it has.
