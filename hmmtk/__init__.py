@@ -1,6 +1,6 @@
 """HMM speech recognisers and aligners. The names here are the public interface; see docs/python-api.md."""
 
-from os import PathLike
+from os import PathLike, environ
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -23,6 +23,11 @@ else:
 
 
 __version__ = "0.1.0"
+
+if "HMMTK_READS" in environ:  # This is a tool, or a program of the user's, in a stage of a recipe.
+    from hmmtk.recipe.tracing import start
+
+    start(__file__)
 
 
 def load_system(directory: str | PathLike[str], **options: Any) -> "System":

@@ -1,11 +1,8 @@
 #!/usr/bin/env bash
 # Aligns a user's data directory, mending what validate-data can: TextGrids, words.ctm, phones.ctm and misfits.tsv.
-#
 # Usage: align.sh SYSTEM_DIR DATA_DIR OUT_DIR
 set -euo pipefail
-# shellcheck source=utils/step.sh
 . "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 

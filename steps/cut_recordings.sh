@@ -1,12 +1,9 @@
 #!/usr/bin/env bash
 # Cuts long transcribed utterances into short ones, with no model to start from.
 # Words are first dealt out by their lengths. Then, twice, monophones are trained on the pieces and cut them anew.
-#
 # Usage: cut_recordings.sh DATA_DIR LEXICON OUT_DATA_DIR
 set -euo pipefail
-# shellcheck source=utils/step.sh
 . "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 data=$1 lexicon=$2 out=$3

@@ -1,20 +1,17 @@
 #!/usr/bin/env bash
 # Recognises a set with a tuned system, into OUT_DIR/hyp.txt.
-#
-# Usage: decode.sh [--decode-options STRING] [--lattices] SYSTEM_DIR FEATS_DIR OUT_DIR
-#   --lattices   also write OUT_DIR/lattices
+# Usage: decode.sh [OPTION...] SYSTEM_DIR FEATS_DIR OUT_DIR
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$(dirname -- "$0")/../utils/step.sh"
-decode_options=''
-lattices=false
-# shellcheck source=utils/parse_options.sh
+. "$(dirname -- "$0")/lib/decoding.sh"
+decode_options='' # For decode.
+lattices=false # Also write OUT_DIR/lattices.
+sample=false # Only about fifty utterances.
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
-# shellcheck source=steps/lib/decoding.sh
-. "$HMMTK_ROOT/steps/lib/decoding.sh"
 
-declare -a options
-words_of options "$decode_options"
+read -r -a options <<<"$decode_options"
 ! $lattices || options+=(--lattices "$3/lattices/JOB.npz")
+if $sample; then
+  options+=(--job "1/$(($(wc -l <"$2/feats.scp") / 50 + 1))") nj=1
+fi
 decode_jobs "$1" "$2" "$3" ${options[@]+"${options[@]}"}

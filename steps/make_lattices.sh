@@ -1,41 +1,26 @@
 #!/usr/bin/env bash
 # Decodes a training set with a weak language model and the tuned weights, to find competitors for training.
 # Writes OUT_DIR/lattices, the graph that made them (graph.npz), and the references' alignments (alignments).
-#
 # Usage: make_lattices.sh [OPTION...] TRAIN_DIR FROM_DIR OUT_DIR
-#   --order N                 of the language model, which is estimated from the transcripts
-#   --lattice-free            write only the graph and its weights, so that each pass of training searches it afresh
-#   --like DIR                with --lattice-free: take the weights of this similar system, so FROM_DIR needs no tuning
-#   --boost X                 handicaps each frame with the right unit by this log-likelihood, to find more errors
-#   --beam X, --lattice-beam X, --max-active N
-#   --decode-options STRING   for decode
-#   --data DIR                the data directory of TRAIN_DIR, if make_feats.sh did not make that
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=steps/lib/decoding.sh
-. "$HMMTK_ROOT/steps/lib/decoding.sh"
-
-order=1
-lattice_free=false
-like=''
-boost=0
-beam=10
-lattice_beam=8
-max_active=500
-decode_options=''
-data=''
-# shellcheck source=utils/parse_options.sh
+. "$(dirname -- "$0")/lib/decoding.sh"
+order=1 # Of the language model, which is estimated from the transcripts.
+lattice_free=false # Write only the graph and its weights, so that each pass of training searches it afresh.
+like='' # With --lattice-free: a similar system whose weights are taken, so that FROM_DIR needs no tuning.
+boost=0 # Handicaps each frame with the right unit by this log-likelihood, to find more errors.
+beam=10 # Of the search.
+lattice_beam=8 # Of the lattices.
+max_active=500 # The most paths at a frame.
+decode_options='' # For decode.
+data='' # The data directory of TRAIN_DIR, if make_feats.sh did not make that.
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 from=$2 out=$3
 data=$(data_of "$train" "$data")
 tuned=${like:-$from}
 $lattice_free || [[ -z $like ]] || usage_error "--like goes with --lattice-free"
-reads_also "$tuned/decode_dev"
 
-declare -a options
-words_of options "$decode_options"
+read -r -a options <<<"$decode_options"
 adapted=()
 [[ ! -d $from/transforms ]] || adapted=(--transforms "$from/transforms")
 rm -rf "$out/lattices" "$out/alignments"

@@ -2,28 +2,17 @@
 # Prepares a small vocabulary for Normandin's systems (Normandin 1991, 5.2). Writes, in OUT_DIR, codebooks.npz, a
 # lexicon.txt of units, their topology.yaml, and classes.txt for frame exponents.
 # A first model, whose units all have three blocks, measures how many each needs.
-#
 # Usage: make_units.sh [OPTION...] TRAIN_DIR LEXICON OUT_DIR
-#   --sizes N,N,N            of the codebooks
-#   --unit-options STRING    for make-units
-#   --data DIR               the data directory of TRAIN_DIR, if make_feats.sh did not make that
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=steps/lib/training.sh
-. "$HMMTK_ROOT/steps/lib/training.sh"
-
-sizes=128,128,32
-sample_frames=80000
-unit_options=''
-data=''
-# shellcheck source=utils/parse_options.sh
+. "$(dirname -- "$0")/lib/training.sh"
+sizes=128,128,32 # Of the codebooks.
+sample_frames=80000 # How much speech the first model reads.
+unit_options='' # For make-units.
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 lexicon=$2 out=$3 first=$3/first
 data=$(data_of "$train" "$data")
-declare -a options
-words_of options "$unit_options"
+read -r -a options <<<"$unit_options"
 options+=("$HMMTK_ROOT/conf/topology/normandin.yaml" "$lexicon" "$data/text")
 
 run_one "$out/log/vq.log" vq-train --sizes "$sizes" "$train" "$out/codebooks.npz"
@@ -31,6 +20,6 @@ run_one "$out/log/units.1.log" make-units "${options[@]}" "$first/units"
 train_codebooks.sh --nj "$nj" --cmd "$cmd" --data "$data" --codebooks "$out/codebooks.npz" \
   --topology "$first/units/topology.yaml" --passes 5 --sample-passes 1-5 --sample-frames "$sample_frames" \
   "$train" "$first/units/lexicon.txt" "$first"
-accumulate "$train" "$first" durations --max-frames "$sample_frames"
+accumulate "$train" "$first" durations acc-stats --max-frames "$sample_frames"
 run_one "$out/log/units.2.log" make-units --model "$first/model.npz" --stats "$first/stats" "${options[@]}" "$out"
 rm -rf "$first"

@@ -1,15 +1,10 @@
 #!/usr/bin/env bash
-# Chooses each speaker's warp with a model from prepare_vtln.sh, and computes warped features.
-#
+# Chooses each speaker's warp with a model from prepare_vtln.sh, into FEATS_DIR/spk2warp, and computes warped features.
 # Usage: make_warped_feats.sh SYSTEM_DIR PLAIN_FEATS_DIR DATA_DIR FEATS_DIR
-#   PLAIN_FEATS_DIR gives the front end. The warps are left in FEATS_DIR/spk2warp.
 set -euo pipefail
-# shellcheck source=utils/step.sh
 . "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 4 "$@"
 
-run_one "$4/log/warps.log" vtln-warps --threads "$(local_threads)" \
-  "$1/model.npz" "$3" "$4/spk2warp"
+run_one "$4/log/warps.log" vtln-warps --threads "$(local_threads)" "$1/model.npz" "$3" "$4/spk2warp"
 make_feats.sh --nj "$nj" --cmd "$cmd" --like "$2" --warps "$4/spk2warp" "$3" "$4"

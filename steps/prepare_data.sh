@@ -1,22 +1,14 @@
 #!/usr/bin/env bash
 # Validates a user's data directories, and writes repaired copies as OUT_DIR/{train,dev,test} with OUT_DIR/lexicon.txt.
 # Training utterances that are too long to train on are cut into short ones. If TEST_DIR is empty, all is for training.
-#
 # Usage: prepare_data.sh [OPTION...] TRAIN_DIR TEST_DIR OUT_DIR
-#   --dev DIR        without it, dev is held out of the training set
-#   --lexicon FILE   without it, words are spelt by their letters
-#   --g2p            guess the pronunciations of training words that the lexicon lacks
-#   --sittings REGEX each sitting of a speaker, which this finds in a recording's id, counts as a speaker
-#   --note FILE      says what the speech is and whose, and is shown with the results
 set -euo pipefail
-# shellcheck source=utils/step.sh
 . "$(dirname -- "$0")/../utils/step.sh"
-dev=''
-lexicon=''
-g2p=false
-sittings=''
-note=''
-# shellcheck source=utils/parse_options.sh
+dev='' # A data directory. Without it, dev is held out of the training set.
+lexicon='' # Without it, words are spelt by their letters.
+g2p=false # Guess the pronunciations of training words that the lexicon lacks.
+sittings='' # A regular expression: each sitting of a speaker, which it finds in a recording's id, counts as a speaker.
+note='' # A file that says what the speech is and whose, and is shown with the results.
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 test=$2 out=$3
@@ -43,13 +35,12 @@ if [[ -f $out/train/too_long.txt ]]; then
 fi
 
 [[ -n $test ]] || exit 0
+options=(--lexicon "$out/lexicon.txt" --quiet-lexicon ${sittings:+--sittings "$sittings"})
 if [[ -n $dev ]]; then
-  validate-data --lexicon "$out/lexicon.txt" --quiet-lexicon ${sittings:+--sittings "$sittings"} \
-    --repair "$out/dev" "$dev" >/dev/null
+  validate-data "${options[@]}" --repair "$out/dev" "$dev" >/dev/null
 else
   mv "$out/train" "$out/whole"
   run_one "$out/log/split.log" split-data ${sittings:+--sittings "$sittings"} "$out/whole" "$out/train" "$out/dev"
 fi
-validate-data --lexicon "$out/lexicon.txt" --quiet-lexicon ${sittings:+--sittings "$sittings"} \
-  --repair "$out/test" "$test" >/dev/null
+validate-data "${options[@]}" --repair "$out/test" "$test" >/dev/null
 [[ -z $note ]] || cat "$note" >"$out/NOTE"

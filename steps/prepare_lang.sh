@@ -1,16 +1,10 @@
 #!/usr/bin/env bash
 # Writes OUT_DIR/lexicon.txt and OUT_DIR/lm.arpa for the data that prepare_data.sh wrote.
-#
 # Usage: prepare_lang.sh [--lm ARPA | --subwords N] DATA_DIR OUT_DIR
-#   --lm ARPA      without it, one is estimated from the training transcripts
-#   --subwords N   estimate one of about N pieces of words, which can spell words that the lexicon lacks
 set -euo pipefail
-# shellcheck source=utils/step.sh
 . "$(dirname -- "$0")/../utils/step.sh"
-
-lm=''
-subwords=''
-# shellcheck source=utils/parse_options.sh
+lm='' # Without it, one is estimated from the training transcripts.
+subwords='' # Estimate one of about this many pieces of words, which can spell words that the lexicon lacks.
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 2 "$@"
 data=$1 out=$2

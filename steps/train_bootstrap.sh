@@ -1,23 +1,12 @@
 #!/usr/bin/env bash
 # Trains a model without context, starting from another language's model and not from a flat start (Hsiao 2012, 3.2).
-#
 # Usage: train_bootstrap.sh --foreign SYSTEM_DIR [OPTION...] TRAIN_DIR LEXICON OUT_DIR
-#   --foreign DIR      the other language's system
-#   --phone-map FILE   lines of `phone foreign_phone`, for the phones that the other language lacks or names otherwise
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=steps/lib/ml.sh
-. "$HMMTK_ROOT/steps/lib/ml.sh"
-
-foreign=''
-phone_map=''
-passes=11
-sample_passes='1-7'
-sample_frames=120000
-split_passes='2-9'
+. "$(dirname -- "$0")/lib/ml.sh"
+foreign='' # The other language's system.
+phone_map='' # A file of lines `phone foreign_phone`, for the phones that the other language lacks or names otherwise.
+passes=11 sample_passes='1-7' sample_frames=120000 split_passes='2-9'
 est_options='--size 0.7 --growth 1.6'
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 [[ -n $foreign ]] || usage_error "give --foreign"
@@ -29,6 +18,6 @@ run_one "$out/log/init.log" bootstrap-model ${phone_map:+--phone-map "$phone_map
 put_file "$lexicon" "$out/lexicon.txt"
 compile_graphs "$data" "$out"
 # The borrowed Gaussians only align the speech. A tree with no questions then starts a model of the new language's own.
-accumulate "$train" "$out" foreign --viterbi --also contexts:left=0,right=0
+accumulate "$train" "$out" foreign acc-stats --viterbi --also contexts:left=0,right=0
 build_tree "$data" "$out" --no-word-position
 train_ml "$train" "$out"

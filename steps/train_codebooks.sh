@@ -1,28 +1,15 @@
 #!/usr/bin/env bash
 # Trains a discrete or semi-continuous model by maximum likelihood (Normandin 1991, 5.2.3).
-#
 # Usage: train_codebooks.sh --codebooks FILE [OPTION...] TRAIN_DIR LEXICON OUT_DIR
-#   --codebooks FILE    from vq-train
-#   --kind KIND         discrete or semicontinuous
-#   --topology YAML     the units and their HMMs
-#   --segments CTM      bootstrap from these segments of units, in place of the passes on a sample
-#   --exponents MODEL   train with this model's exponents
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=steps/lib/ml.sh
-. "$HMMTK_ROOT/steps/lib/ml.sh"
-
-codebooks=''
-kind=discrete
-topology=''
-segments=''
-exponents=''
-passes=8
-sample_passes='1-5'
-sample_frames=60000
+. "$(dirname -- "$0")/lib/ml.sh"
+codebooks='' # The file from vq-train.
+kind=discrete # Or semicontinuous.
+topology='' # The YAML file of the units and their HMMs.
+segments='' # A CTM file: bootstrap from these segments of units, in place of the passes on a sample.
+exponents='' # A model: train with its exponents.
+passes=8 sample_passes='1-5' sample_frames=60000
 est_options='--weight-floor 1e-4'
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 [[ -n $codebooks ]] || usage_error "give --codebooks"
@@ -37,7 +24,7 @@ put_file "$lexicon" "$out/lexicon.txt"
 compile_graphs "$data" "$out"
 
 if [[ -n $segments ]]; then
-  words_of est "$est_options"
+  read -r -a est <<<"$est_options"
   for pass in 1 2 3; do
     run_jobs "$out/log/acc.segments$pass" acc-segments --job "JOB/$nj" \
       "$out/model.npz" "$data" "$train" "$segments" "$out/stats/JOB.npz"

@@ -1,21 +1,12 @@
 #!/usr/bin/env bash
 # Gives a system's states explicit durations, of the shape and weight that are best on dev.
-#
 # Usage: train_durations.sh --dev DIR [OPTION...] TRAIN_DIR FROM_DIR OUT_DIR
-#   --longest N          frames; longer stays have a geometric tail
-#   --candidates WORDS   each SHAPE:DURATION_WEIGHT:TRANSITION_WEIGHT, for est-durations; they are the passes
-#   --data DIR           the data directory of TRAIN_DIR, if make_feats.sh did not make that
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=steps/lib/discriminative.sh
-. "$HMMTK_ROOT/steps/lib/discriminative.sh"
-
-longest=8
-candidates='gamma:3:1 histogram:3:1 gamma:6:1 histogram:1:1'
-data=''
-dev_search=decode # The old lattices do not have the new states.
-# shellcheck source=utils/parse_options.sh
+. "$(dirname -- "$0")/lib/discriminative.sh"
+longest=8 # Frames. Longer stays have a geometric tail.
+candidates='gamma:3:1 histogram:3:1 gamma:6:1 histogram:1:1' # The passes: each SHAPE:DURATION_WEIGHT:TRANSITION_WEIGHT.
+# The old lattices do not have the new states.
+dev_search=decode
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 from=$2 out=$3
@@ -25,11 +16,10 @@ inherit_tuned "$from" "$out"
 run_one "$out/log/chains.log" expand-model --chains "$longest" "$out/model.npz" "$out/model.npz"
 run_one "$out/log/graph.log" make-graph --lm "$from/lm.arpa" "$out/model.npz" "$out/lexicon.txt" "$out/graph.npz"
 compile_graphs "$data" "$out"
-accumulate "$train" "$out" durations
+accumulate "$train" "$out" durations acc-stats
 cp "$out/model.npz" "$out/chains.npz"
 
-declare -a choices
-words_of choices "$candidates"
+read -r -a choices <<<"$candidates"
 try_candidate() {
   local shape duration transition
   IFS=: read -r shape duration transition <<<"${choices[$1 - 1]}"

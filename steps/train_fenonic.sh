@@ -1,22 +1,12 @@
 #!/usr/bin/env bash
 # Trains fenones, and learns each word's baseform from the utterances that are that word alone (Jelinek 1994).
 # It needs no lexicon. The passes are those after the baseforms are final.
-#
 # Usage: train_fenonic.sh [OPTION...] TRAIN_DIR OUT_DIR
-#   --fenones N   the size of their alphabet
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=steps/lib/ml.sh
-. "$HMMTK_ROOT/steps/lib/ml.sh"
-
-fenones=200
-passes=6
-sample_passes='1'
-sample_frames=100000
-split_passes='1-4'
+. "$(dirname -- "$0")/lib/ml.sh"
+fenones=200 # The size of their alphabet.
+passes=6 sample_passes='1' sample_frames=100000 split_passes='1-4'
 est_options='--gaussians 700 --growth 1.5'
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 2 "$@"
 train=$1 out=$2

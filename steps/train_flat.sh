@@ -1,26 +1,12 @@
 #!/usr/bin/env bash
 # Trains a model without context from a flat start.
-#
 # Usage: train_flat.sh [OPTION...] TRAIN_DIR LEXICON OUT_DIR
-#   --topology YAML     the units and their HMMs (default: three states a phone)
-#   --kind KIND         continuous, semicontinuous or discrete
-#   --codebooks FILE    from vq-train, for the last two
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=steps/lib/ml.sh
-. "$HMMTK_ROOT/steps/lib/ml.sh"
-
-topology=''
-kind=continuous
-codebooks=''
-passes=14
-sample_passes='1-9'
-sample_frames=120000
-anneal_passes='1-7'
-split_passes='3-11'
-fixed_passes='11 13'
-# shellcheck source=utils/parse_options.sh
+. "$(dirname -- "$0")/lib/ml.sh"
+topology='' # The YAML file of the units and their HMMs. Without it, a phone has three states.
+kind=continuous # Or semicontinuous or discrete.
+codebooks='' # For those two, the file from vq-train.
+passes=14 sample_passes='1-9' sample_frames=120000 anneal_passes='1-7' split_passes='3-11' fixed_passes='11 13'
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 lexicon=$2 out=$3

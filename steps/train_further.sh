@@ -1,20 +1,11 @@
 #!/usr/bin/env bash
 # Goes on training a model by maximum likelihood, perhaps in a new form.
-#
 # Usage: train_further.sh [OPTION...] TRAIN_DIR FROM_DIR OUT_DIR
-#   --full       give the Gaussians full covariances
-#   --variants   train a copy for women and one for men or, failing spk2gender, for two clusters of speakers
-#   --smooth     end with co-occurrence smoothing by deleted interpolation
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=steps/lib/ml.sh
-. "$HMMTK_ROOT/steps/lib/ml.sh"
-
-full=false
-variants=false
-smooth=false
-# shellcheck source=utils/parse_options.sh
+. "$(dirname -- "$0")/lib/ml.sh"
+full=false # Give the Gaussians full covariances.
+variants=false # Train a copy for women and one for men or, failing spk2gender, for two clusters of speakers.
+smooth=false # End with co-occurrence smoothing by deleted interpolation.
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 from=$2 out=$3
@@ -31,7 +22,7 @@ if $variants; then
 fi
 train_ml "$train" "$out"
 if $smooth; then
-  accumulate "$train" "$out" smooth --also halves
+  accumulate "$train" "$out" smooth acc-stats --also halves
   estimate "$out" smooth smooth-model
   rm -rf "$out/stats"
 fi

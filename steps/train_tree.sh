@@ -1,29 +1,18 @@
 #!/usr/bin/env bash
 # Trains a context-dependent model, tied by a tree, from the alignments of an earlier one (Hsiao 2012, 3.1).
-#
 # Usage: train_tree.sh [OPTION...] TRAIN_DIR FROM_DIR OUT_DIR
-#   --left N, --right N     units of context on each side (1 and 1: triphones)
-#   --tree-options STRING   for build-tree
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$(dirname -- "$0")/../utils/step.sh"
-# shellcheck source=steps/lib/ml.sh
-. "$HMMTK_ROOT/steps/lib/ml.sh"
-
-left=1
-right=1
-tree_options=''
-passes=8
-sample_passes='1-3'
-split_passes='1-6'
-fixed_passes='2 3 5-7'
-# shellcheck source=utils/parse_options.sh
+. "$(dirname -- "$0")/lib/ml.sh"
+left=1 # Units of context before a phone.
+right=1 # And after it.
+tree_options='' # For build-tree.
+passes=8 sample_passes='1-3' split_passes='1-6' fixed_passes='2 3 5-7'
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 from=$2 out=$3
 data=$(data_of "$train" "$data")
 
 inherit "$from" "$out"
-with_alignments "$from" accumulate "$train" "$out" tree --viterbi --also "contexts:left=$left,right=$right"
+with_alignments "$from" accumulate "$train" "$out" tree acc-stats --viterbi --also "contexts:left=$left,right=$right"
 build_tree "$data" "$out" "$tree_options"
 train_ml "$train" "$out"

@@ -1,20 +1,13 @@
 #!/usr/bin/env bash
 # Makes a trained system ready to decode: writes its graph.npz, lm.arpa and decode.yaml, with weights and beams from dev.
-#
 # Usage: tune.sh [OPTION...] SYSTEM_DIR LM DEV_DATA_DIR DEV_FEATS_DIR OUT_DIR
-#   --decode-options STRING   for decode; beams given here are kept in decode.yaml
-#   --like DIR                the OUT_DIR of a similar system, whose beams are kept and whose weights are the start
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$(dirname -- "$0")/../utils/step.sh"
-decode_options=''
-like=''
-# shellcheck source=utils/parse_options.sh
+. "$(dirname -- "$0")/lib/decoding.sh"
+decode_options='' # For decode; beams given here are kept in decode.yaml.
+like='' # The OUT_DIR of a similar system, whose beams are kept and whose weights are the start.
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 5 "$@"
 system=$1 lm=$2 data=$3 feats=$4 out=$5
-# shellcheck source=steps/lib/decoding.sh
-. "$HMMTK_ROOT/steps/lib/decoding.sh"
 
 [[ -z $like || -f $like/decode.yaml ]] || die "$like has no decode.yaml; name a tuned system's decode_dev"
 read -r -a options <<<"$decode_options" || true

@@ -12,7 +12,6 @@ TOOL = r"""#!/usr/bin/env bash
 name=${0##*/}
 [[ $name != hmmtk ]] || { name=$1 && shift; }
 echo "$name $*" >>calls
-[[ $name != tune-weights ]] || echo 5 5.000
 for word; do
   [[ $word != out/*.* || -e $word ]] || { mkdir -p "${word%/*}" && : >"$word"; }
 done

@@ -1,8 +1,6 @@
-# shellcheck shell=bash
 # What the job runners, the steps and the recipes share.
 
-# shellcheck source=utils/messages.sh
-. "${BASH_SOURCE[0]%jobs.sh}messages.sh"
+. "${BASH_SOURCE[0]%/*}/messages.sh"
 
 # Exports HMMTK_CORES, unless the user or a calling script has.
 count_cores() {
@@ -13,9 +11,7 @@ count_cores() {
 }
 
 # need_count NAME VALUE
-need_count() {
-  [[ $2 =~ ^[1-9][0-9]{0,5}$ ]] || usage_error "$1 is a whole number from 1 up, not '$2'"
-}
+need_count() { [[ $2 =~ ^[1-9][0-9]{0,5}$ ]] || usage_error "$1 is a whole number from 1 up, not '$2'"; }
 
 # parse_job_range ARGUMENT: reads Kaldi's JOB=1:N into _job_name, _first_job and _last_job; fails if it is not one.
 parse_job_range() {

@@ -1,16 +1,12 @@
-# shellcheck shell=bash
 # Source this after giving each option its default: `--some-name VALUE` or `--some-name=VALUE` then sets $some_name.
 # An option whose default is true or false needs no value, and `--no-some-name` makes it false.
-# Options come first; the other arguments stay in "$@". --help prints the script's opening comment.
+# Options come first; the other arguments stay in "$@". --help prints the script's opening comment, and the
+# comment beside each default.
 
-# shellcheck source=utils/messages.sh
-. "${BASH_SOURCE[0]%parse_options.sh}messages.sh"
+. "${BASH_SOURCE[0]%/*}/messages.sh"
 
 # An option is a lower-case variable that has a default.
-_is_option() {
-  [[ $1 =~ ^[[:lower:]][[:lower:][:digit:]_]*$ && -n ${!1+set} ]]
-}
-
+_is_option() { [[ $1 =~ ^[[:lower:]][[:lower:][:digit:]_]*$ && -n ${!1+set} ]]; }
 _is_flag() { _is_option "$1" && [[ ${!1} == true || ${!1} == false ]]; }
 
 while [[ ${1-} == -?* ]]; do
@@ -21,8 +17,7 @@ while [[ ${1-} == -?* ]]; do
     shift
     break
   elif [[ $1 == --help || $1 == -h ]]; then
-    print_header "$0"
-    [[ -z ${_more_help-} ]] || printf '\n%s\n' "$_more_help"
+    print_help
     exit 0
   elif [[ $1 == --no-* && $1 != *=* ]] && _is_flag "${_name#no_}"; then
     _name=${_name#no_} _value=false

@@ -1,4 +1,3 @@
-# shellcheck shell=bash
 # Exports HMMTK_ROOT, the directory that holds steps, utils and conf, and puts the tools and scripts on the PATH.
 
 if [[ ! ${HMMTK_ROOT:-/}/utils/path.sh -ef ${BASH_SOURCE[0]} || ${HMMTK_ROOT-} != /* ]]; then

@@ -1,73 +1,87 @@
-# shellcheck shell=bash
 # The frame of every recipe. A run.sh gives $systems and its own options their defaults, sources path.sh and this file,
 # which reads the command line, and then takes its steps. See docs/recipes.md.
+# The shell only lists steps: hmmtk/recipe runs the script, and says which blocks to enter and which stages to make.
 
 if [[ -n ${_recipe-} ]]; then # This is a recipe that another follows, so only its own options are left to read.
-  # shellcheck source=/dev/null
   . "$HMMTK_ROOT/utils/parse_options.sh"
   return 0
 fi
 
-# shellcheck source=utils/step.sh
-. "${BASH_SOURCE[0]%recipe.sh}step.sh"
-
+. "${BASH_SOURCE[0]%/*}/step.sh"
+. "$HMMTK_ROOT/utils/recognition.sh"
+. "$HMMTK_ROOT/utils/slurm.sh"
 _recipe=$(CDPATH='' cd -P -- "$(dirname -- "$0")" && pwd)
-_arguments=("$@")
-_default_systems=${systems-}
-# shellcheck disable=SC2218 # It comes with step.sh, though parse_options.sh defines it again.
-more_help "Options of every recipe:
-  --work DIR       where everything is written (default: work, beside run.sh)
-  --systems A,B    only these systems and what they need; 'all' for every one
-  --list-systems   name the systems and stop
-  --dry-run        print the steps that would run, and run none
-  --nj N           parallel jobs (default: the cores available)
-  --cmd RUNNER     how jobs run: run_local.sh, run_slurm.sh, Kaldi's run.pl or queue.pl (default: in cmd.sh)
-  --corpus DIR     a local copy of the corpus
-  --download       fetch the corpus instead
-  --pipes          run the commands in wav.scp (entries that end in |); only for files that you trust"
+_arguments=("$@") _default_systems=${systems-} _path=$PATH _stages_made=0
 
-work=$_recipe/work
-systems=''
-list_systems=false
-dry_run=false
-corpus=''
-download=false
-pipes=${HMMTK_PIPES:-false}
+more_options "Options of every recipe:" "${BASH_SOURCE[0]}"
+work=$_recipe/work # The directory where everything is written.
+systems=$_default_systems # Only these systems, as A,B, and what they need; 'all' for every one.
+list_systems=false # Name the systems and stop.
+dry_run=false # Print the steps that would run, and run none.
+nj=${HMMTK_NJ:-$HMMTK_CORES} # Parallel jobs.
+cmd=${HMMTK_CMD:-run_local.sh} # How jobs run: run_local.sh, run_slurm.sh, or Kaldi's run.pl or queue.pl.
+pipes=false # Run the commands in wav.scp (entries that end in |). Only for files that you trust.
+[[ ! ${HMMTK_PIPES-} =~ ^(1|[TtYy].*|[Oo][Nn])$ ]] || pipes=true
+corpus='' download=false
 # shellcheck source=/dev/null
 [[ ! -f $_recipe/cmd.sh ]] || . "$_recipe/cmd.sh"
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 (($# == 0)) || usage_error "'$1' belongs to no option"
 need_count --nj "$nj"
 [[ -n $work && $work != *[$'\n\t']* ]] || usage_error "--work needs a path, without tabs or line breaks"
 [[ -z $corpus || $download == false ]] || usage_error "give --corpus or --download, not both"
+[[ -n $_default_systems ]] || die "$0 has no default systems; set systems=NAME,NAME before it sources recipe.sh"
+
+if [[ -z ${HMMTK_DRIVER-} ]]; then
+  find_runner "$cmd"
+  [[ -z ${HMMTK_TOOL_SERVER-} ]] || unset HMMTK_TOOL_SERVER # Another run's.
+  exec hmmtk drive-recipe -- "$work" "$systems" "$_default_systems" "$list_systems" "$dry_run" \
+    "$BASH" "$0" ${_arguments[@]+"${_arguments[@]}"}
+fi
+read -r _requests _replies _lifeline _rehearsal <<<"$HMMTK_DRIVER"
+unset HMMTK_DRIVER
 export HMMTK_NJ=$nj HMMTK_CMD=$cmd HMMTK_PIPES=$pipes
-
-# The work directory has one name however it was spelt, and may not exist yet.
-_resolve_work() {
-  local rest=''
-  [[ $work == /* ]] || work=$PWD/$work
-  while [[ -n $work && ! -d $work ]]; do
-    [[ -z ${work##*/} || ${work##*/} == . ]] || rest=/${work##*/}$rest
-    work=${work%/*}
-  done
-  work=$(cd -P "${work:-/}" && pwd) || die "cannot open the work directory; check its permissions or choose another --work"
-  work=${work%/}$rest
-}
-_resolve_work
 # shellcheck disable=SC2034
-recipe_dir=$_recipe
+work=$HMMTK_WORK recipe_dir=$_recipe conf=$HMMTK_ROOT/conf data=$work/data lang=$work/lang exp=$work/exp
+[[ $_rehearsal != stages ]] || set +e
+if [[ -z $_rehearsal ]] && ! $dry_run; then
+  refuse_if_queued "$work"
+  on_signals 'stop_background_jobs || true'
+  ({ read -r <&"$_lifeline" || kill -TERM $$; } 2>/dev/null &) # If the driver is killed, the jobs end too.
+fi
 
-# shellcheck source=utils/slurm.sh
-. "$HMMTK_ROOT/utils/slurm.sh"
-# shellcheck source=utils/tool_server.sh
-. "$HMMTK_ROOT/utils/tool_server.sh"
-# shellcheck source=utils/stage.sh
-. "$HMMTK_ROOT/utils/stage.sh"
-# shellcheck source=utils/systems.sh
-. "$HMMTK_ROOT/utils/systems.sh"
-# shellcheck source=utils/recognition.sh
-. "$HMMTK_ROOT/utils/recognition.sh"
+# _ask METHOD ARGUMENT...: sets _reply to the answer of hmmtk/recipe/answers.py, and fails if that is no.
+_ask() {
+  printf '%s\0' $(($# + 1)) "$PWD" "$@" >&"$_requests"
+  IFS= read -r -d '' _reply <&"$_replies" || exit 1
+  [[ -n $_reply ]]
+}
+
+# stage OUTPUT_DIR INPUT... -- COMMAND...: runs the command unless the directory is up to date.
+stage() {
+  local _words=("$@") _status=0
+  while (($#)) && [[ $1 != -- ]]; do shift; done
+  (($# >= 2)) || die "the stage ${_words[0]} has no command; write: stage OUTPUT_DIR INPUT... -- COMMAND..."
+  shift
+  _ask stage "$(if declare -F -- "$1" >/dev/null; then declare -f; else type -P -- "$1"; fi)" "${_words[@]}" || return 0
+  # In the background, because bash would otherwise hold a signal until the command had ended.
+  (trap - INT QUIT && HMMTK_READS=$_reply "$@") >&2 &
+  wait $! || _status=$?
+  _ask stage_ended "$_status" || true
+  ((_status == 0)) || exit $((_status == 2 ? 2 : 1))
+  _stages_made=$((_stages_made + 1))
+}
+
+# step COMMAND... OUTPUT_DIR: a stage whose inputs are the arguments that hold a slash, and whatever else its tools read.
+step() {
+  local _word _inputs=()
+  (($# >= 2)) || die "a step needs a command and, last, the directory that it makes"
+  for _word in "${@:2:$#-2}"; do
+    [[ $_word != --*=* ]] || _word=${_word#*=}
+    [[ $_word != */* ]] || _inputs+=("$_word")
+  done
+  stage "${!#}" ${_inputs[@]+"${_inputs[@]}"} -- "$@"
+}
 
 # need_paths OPTION...: checks the paths that these options hold, if any, and makes them absolute for `step`.
 need_paths() {
@@ -79,54 +93,32 @@ need_paths() {
   done
 }
 
-# Every process of the run inherits descriptor 9, so the lock lasts exactly as long as the last of them.
-_lock_work() {
-  local python=$HMMTK_ROOT/.venv/bin/python attempt
-  [[ -x $python ]] || python=${HMMTK_PYTHON:-python3}
-  exec 9>>"$work/.run/lock"
-  for attempt in 1 2 3 4 5; do # The processes of a run that was just killed take a moment to go.
-    if flock -n 9 2>/dev/null || "$python" -I "$HMMTK_ROOT/utils/lock.py" 9; then return; fi
-    ((attempt == 5)) || sleep 0.3
-  done
-  die "$work is in use by another run, or by jobs that it left running; wait for them or choose another --work"
+# _enter DESCRIPTION NAME [from NEEDED...]
+_enter() {
+  _ask enter "$1" "$2" "${@:4}" || return 1
+  # shellcheck disable=SC2123
+  [[ -z $_rehearsal ]] || PATH=/dev/null # A program that the block runs by itself must not run twice.
 }
 
-# Jobs on other machines hold no lock, so run_slurm.sh leaves a file that names those it is waiting for.
-_refuse_if_queued() {
-  local file clusters queued
-  for file in "$work"/.run/slurm.*; do
-    [[ -e $file ]] || continue
-    clusters=$(<"$file")
-    queued=$(ask_slurm "$clusters" squeue --noheader --all --states PD,R,S,CG,CF,ST,RQ,RH --name "${file##*.}") ||
-      die "cannot ask Slurm whether an earlier run's jobs still use $work; if none do, delete $file"
-    [[ -z $queued ]] ||
-      die "$work is in use by the Slurm jobs of an earlier run; wait, or end them with: scancel ${clusters:+--clusters $clusters }--name ${file##*.}"
-    rm -f "$file"
-  done
+# wanted NAME [from NEEDED...] DESCRIPTION: whether this system was asked for, or is needed by one that was.
+wanted() {
+  if (($# == 1)) || { [[ $2 == from ]] && [[ ${!#} != *' '* ]]; }; then set -- "$@" "the system $1"; fi
+  _enter "${!#}" "${@:1:$#-1}"
 }
 
-# Sets up the environment and takes the work directory, once, before the first stage.
-open_work() {
-  [[ -z ${_opened-} ]] || return 0
-  _opened=true
-  find_runner "$cmd"
-  ! $dry_run || return 0
-  [[ ! -e $HMMTK_ROOT/bin/hmmtk ]] || "$HMMTK_ROOT/utils/setup_env.sh"
-  mkdir -p "$work/.run" 2>/dev/null && [[ -w $work/.run ]] || die "cannot write in $work; choose another --work"
-  _lock_work
-  _refuse_if_queued
-  export HMMTK_RUN_DIR=$work/.run
-  if [[ ! -e $work/.run/found ]]; then # The user's own directories, which no stage may replace.
-    write_whole "$work/.run/found" "$(cd "$work" && find -L . -maxdepth 3 -name .run -prune -o -type d -print 2>/dev/null)"
-  fi
-  on_signals 'stop_background_jobs || true; _mark_stopped'
-}
+needed() { _enter '' "$@"; } # The same for what systems share, such as lattices.
+will_run() { _ask will_run "$1"; }
+also_run() { _ask also_run "$@" || true; } # These later blocks run, though their systems are not reported.
+is_reported() { _ask is_reported "$1"; }
+is_followed() { [[ -n ${_following-} ]]; }
+finish_recipe() { _ask finish || true; }
 
-if [[ -n $_default_systems ]]; then
-  # shellcheck disable=SC2034
-  conf=$HMMTK_ROOT/conf data=$work/data lang=$work/lang exp=$work/exp
-  choose_systems
-else
+# follow RECIPE OPTION...: takes the steps of another recipe of egs/, whose systems become this one's.
+# shellcheck disable=SC2034
+follow() {
+  local recipe_dir=$HMMTK_ROOT/egs/$1 corpus='' download=false _following=true
+  shift
+  PATH=$_path
   # shellcheck source=/dev/null
-  . "$HMMTK_ROOT/utils/former/recipe.sh"
-fi
+  . "$recipe_dir/run.sh" "$@"
+}

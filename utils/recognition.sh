@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154 # The variables are those of utils/recipe.sh.
+# shellcheck disable=SC2154 # The variables are those of utils/recipe.sh.
 # The stages that every recognition recipe is made of.
 
 # get_corpus NAME [OPTION...]: a known corpus, from --corpus or --download, as $work/corpus.
@@ -26,9 +26,7 @@ make_features() {
 # speech too well to show its faults on it, so discriminative training gains from speech that is a little different.
 at_speeds() {
   local speeds=$1
-  if [[ -z $_rehearsal ]] && { grep -qs 'kind.*external' "$2/train/frontend.yaml" || grep -qs '^sp[0-9.]*-' "$data/train/text"; }; then
-    speeds=1 # There is no audio, or it has such copies already.
-  fi
+  ! _ask has_fixed_speed "$2/train" || speeds=1
   step make_feats.sh --like "$2/train" --speeds "$speeds" "$data/train" "$2/speeds"
 }
 
@@ -36,7 +34,6 @@ at_speeds() {
 # weights from dev. --like saves time by keeping the beams of a similar system.
 tune() {
   local lm=$lang/lm.arpa decode_options='' like=''
-  # shellcheck source=/dev/null
   . "$HMMTK_ROOT/utils/parse_options.sh"
   _has_tuned=true
   step tune.sh --decode-options "$decode_options" ${like:+--like "$like/decode_dev"} \
@@ -47,13 +44,11 @@ tune() {
 evaluate() {
   local feats=${*:$#-1:1} system=${!#} made=$_stages_made
   tune "$@"
-  if [[ -z $_grew_from && $system == "$exp/$_system" ]]; then # Others will be built on it, so has it learnt anything?
-    stage "$system/decode_train" "$system/decode_dev" "$feats/train" -- \
-      decode_sample.sh "$system" "$feats/train" "$system/decode_train"
-    ((made == _stages_made)) || collect-results --near-chance "$work" "$_system"
+  if _ask is_first_system "$system"; then # Others will be built on it, so has it learnt anything?
+    step decode.sh --sample "$system" "$feats/train" "$system/decode_train"
+    ((made == _stages_made)) || collect-results --near-chance "$work" "${system##*/}"
   fi
-  stage "$system/decode_test" "$system/decode_dev" "$feats/test" -- \
-    decode.sh "$system" "$feats/test" "$system/decode_test"
+  stage "$system/decode_test" "$system/decode_dev" "$feats/test" -- decode.sh "$system" "$feats/test" "$system/decode_test"
 }
 
 # vote FEATS_DIR SYSTEM_DIR... OUT_DIR: makes one system of tuned ones, and decodes dev with it. The lattices that
@@ -63,88 +58,49 @@ vote() {
   step decode.sh "${!#}" "$1/dev" "${!#}/decode_dev"
 }
 
-# has_speakers COUNT: whether the training set has so many. Before it exists, it is taken to.
-has_speakers() {
-  local speakers=0
-  [[ -f $data/train/spk2utt ]] || return 0
-  while read -r _; do ((++speakers < $1)) || return 0; done <"$data/train/spk2utt"
-  return 1
-}
-
-# lacks_words PERCENT: whether the language model lacks over this share of dev's words. Before it exists, it does not.
-lacks_words() {
-  local pattern='\[ ([0-9]+) words, ([0-9]+) unknown'
-  [[ -z $_rehearsal && $(hmmtk lm-perplexity --ids "$lang/lm.arpa" "$data/dev/text" 2>/dev/null) =~ $pattern ]] &&
-    ((100 * BASH_REMATCH[2] > $1 * BASH_REMATCH[1]))
-}
+has_speakers() { _ask has_speakers "$1"; } # Whether the training set has so many.
+lacks_words() { _ask lacks_words "$1"; } # Whether the language model lacks over this percentage of dev's words.
 
 # needs_small_vocabulary MOST BLOCK...: leaves out the systems that need these blocks if the lexicon has more words.
-needs_small_vocabulary() {
-  local words
-  [[ -z $_rehearsal && -f $data/lexicon.txt ]] || return 0
-  words=$(awk '!seen[$1]++ { count++ } END { print count + 0 }' "$data/lexicon.txt")
-  ((words <= $1)) ||
-    leave_out "is for at most $1 words, and the lexicon has $words; cut it to those in use, or choose tri, lda or sat" "${@:2}"
+needs_small_vocabulary() { _ask needs_small_vocabulary "$@" || true; }
+
+# best_on_dev [OPTION...] [SYSTEM...]: prints the best of these, or of all that are reported, as choose-system does.
+# shellcheck disable=SC2120
+best_on_dev() { _ask best_on_dev "$@" && printf '%s\n' "$_reply"; }
+
+# holds_up SYSTEM OTHER: whether the first is not clearly worse on dev, by the paired test.
+holds_up() { _ask best_on_dev --benefit-of-doubt "$1" "$2" && [[ $_reply == "$1" ]]; }
+
+# _align_sample SYSTEM_DIR DATA_DIR OUT_DIR: a few utterances, for the report to draw.
+_align_sample() {
+  (
+    run_one "$3/log/subset.log" subset-data --count 12 "$2" "$3/data"
+    run_one "$3/log/align.log" align "$1" "$3/data" "$3"
+  ) || note "warning: the report will show no alignment"
 }
 
-# best_on_dev [OPTION...] [SYSTEM...]: prints the name of the best of these, or of all that were chosen, with the options
-# of choose-system. Before they are made, it prints the first. Of those chosen, the last wins a tie, as in the report.
-best_on_dev() {
-  local options=() name
-  while [[ ${1-} == -* ]]; do options+=("$1") && shift; done
-  (($#)) || for name in ${_chosen[@]+"${_chosen[@]}"}; do set -- "$name" "$@"; done
-  if (($# <= 1 || ${#_would_make[@]})) || [[ -n $_rehearsal || ! -f $data/dev/text ]]; then
-    printf '%s\n' "${1-unknown}"
-  else
-    choose-system ${options[@]+"${options[@]}"} "$work" "$@"
-  fi
-}
-
-_show_warnings() {
-  local line
-  [[ ! -f $1 ]] || while IFS= read -r line; do [[ $line != [!#]*': warning: '* ]] || note "${line#*: }"; done <"$1"
-}
-
-# Scores the chosen systems into results.tsv and report.html, unless that is done.
+# _write_report OUT_DIR SYSTEM...
 _write_report() {
-  local reported=''
-  [[ ! -f $work/.run/reported ]] || read -r reported <"$work/.run/reported"
-  if [[ $reported == "${_chosen[*]}" && -f $work/results.tsv && -f $work/report.html && -f $work/.run/table ]]; then
-    note "nothing to do: everything in $work is up to date"
-    return
-  fi
-  rm -f "$work/.run/reported"
-  run_one "$work/log/collect-results.log" collect-results --table "$work" "${_chosen[@]}" >"$work/.run/table"
-  run_one "$work/log/make-report.log" make-report "$work" >/dev/null
-  _show_warnings "$work/log/make-report.log"
-  write_whole "$work/.run/reported" "${_chosen[*]}"
-  note "made $_stages_made stages in $SECONDS s; the report is $work/report.html"
+  run_one "$1/log/results.log" collect-results --table "$work" "${@:2}" >"$1/table"
+  run_one "$1/log/report.log" make-report "$work" >/dev/null
 }
 
 # Ends a recipe with its report, its table and any warnings. A program that reads only the output gets results.tsv.
 report() {
-  local best note=''
-  end_system
-  [[ -z ${_following-} ]] || return 0
-  best=$(best_on_dev)
-  if is_users "$work/alignment"; then
+  local best chosen line made=$work/.run/report
+  ! is_followed || return 0
+  _ask reported && read -r -a chosen <<<"$_reply"
+  best=$exp/$(best_on_dev)
+  if _ask is_users "$work/alignment"; then
     note "warning: $work/alignment is not the recipe's own, so no sample is aligned for the report"
-  elif [[ -n ${_has_tuned-} || -f $exp/$best/model.npz ]]; then
-    stage "$work/alignment" "$exp/$best/decode_dev" -- align_sample.sh "$exp/$best" "$data/dev" "$work/alignment"
+  elif [[ -n ${_has_tuned-} || -f $best/model.npz ]]; then
+    step _align_sample "$best" "$data/dev" "$work/alignment"
   fi
-  if [[ -n $_rehearsal ]] || $dry_run; then
-    finish_recipe
-    return
-  fi
-  _write_report
-  [[ ! -f $data/NOTE ]] || note=$(<"$data/NOTE")$'\n\n'
-  if [[ -t 1 || /dev/fd/1 -ef /dev/fd/2 ]]; then
-    printf '\n%s%s\n' "$note" "$(<"$work/.run/table")"
-  else
-    printf '%s%s\n' "$note" "$(<"$work/results.tsv")"
-    cat "$work/.run/table" >&2
-  fi
-  _show_warnings "$work/log/collect-results.log"
+  stage "$made" "$work"/{results.tsv,report.html} -- _write_report "$made" ${chosen[@]+"${chosen[@]}"}
+  _ask finish || return 0
+  [[ ! -f $data/NOTE ]] || printf '%s\n\n' "$(<"$data/NOTE")"
+  if [[ -t 1 || /dev/fd/1 -ef /dev/fd/2 ]]; then cat "$made/table"; else cat "$work/results.tsv" && cat "$made/table" >&2; fi
+  cat "$made"/log/*.log | while IFS= read -r line; do [[ $line != [!#]*': warning: '* ]] || note "${line#*: }"; done
 }
 
 # follow_template OPTION...: the steps of egs/template, on the corpus that get_corpus wrote.

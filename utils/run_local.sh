@@ -1,23 +1,14 @@
 #!/usr/bin/env bash
 # Runs jobs on this machine, at most as many at a time as there are cores.
-#
-# Usage: run_local.sh [OPTIONS] [JOB=1:N] LOG COMMAND...
-#   --num-threads N    threads for each job (default: the cores, shared among the jobs)
-#   --max-jobs-run N   at most this many jobs at a time
-#   --mem SIZE         ignored; a cluster's runner takes it
-#
 # JOB in the log's name and in the command becomes each job's number. No shell reads the command.
-# Example: run_local.sh JOB=1:2 log/hello.JOB.log echo hello from job JOB
+# Usage: run_local.sh [OPTION...] [JOB=1:N] LOG COMMAND...
 set -euo pipefail
-
-# shellcheck source=utils/jobs.sh
-. "${0%run_local.sh}jobs.sh"
-num_threads=${HMMTK_THREADS-}
-max_jobs_run=''
+. "$(dirname -- "$0")/jobs.sh"
+num_threads=${HMMTK_THREADS-} # Threads for each job; by default the cores are shared among the jobs.
+max_jobs_run='' # At most this many jobs at a time.
 # shellcheck disable=SC2034
-mem=''
-# shellcheck source=utils/parse_options.sh
-. "${0%run_local.sh}parse_options.sh"
+mem='' # Ignored; a cluster's runner takes it.
+. "$(dirname -- "$0")/parse_options.sh"
 ! parse_job_range "${1-}" || shift
 check_log_and_command "$@"
 count=$((_last_job - _first_job + 1))

@@ -1,30 +1,22 @@
 #!/usr/bin/env bash
 # Runs jobs as Slurm job arrays and waits for them. The nodes must see the same files, at the same paths.
-#
-# Usage: run_slurm.sh [OPTIONS] [JOB=1:N] LOG COMMAND...
-#   --num-threads N      cores for each job (default: 1)
-#   --mem SIZE           memory for each job, such as 4G
-#   --max-jobs-run N     at most this many jobs at a time
-#   --retries N          how often to try again a job that failed or was lost (default: 2)
-#   --max-array-size N   jobs in one array (default: the cluster's limit)
-#   --disk-delay N       the most seconds to wait for the jobs' files to show on this machine (default: 120)
-#   --clusters, --partition, --time, --account, --qos, --constraint, --exclude   as for sbatch
-#
 # JOB in the log's name and in the command becomes each job's number. No shell reads the command.
-# Example: run_slurm.sh --mem 1G JOB=1:20 log/hello.JOB.log echo hello from job JOB
+# Usage: run_slurm.sh [OPTION...] [JOB=1:N] LOG COMMAND...
+#   --clusters, --partition, --time, --account, --qos, --constraint and --exclude are as for sbatch.
 set -euo pipefail
 
-# shellcheck source=utils/path.sh
-. "${0%run_slurm.sh}path.sh"
-# shellcheck source=utils/jobs.sh
+. "$(dirname -- "$0")/path.sh"
 . "$HMMTK_ROOT/utils/jobs.sh"
-# shellcheck source=utils/slurm.sh
 . "$HMMTK_ROOT/utils/slurm.sh"
-num_threads=1 max_jobs_run='' retries=2 max_array_size='' disk_delay=120
+num_threads=1 # Cores for each job.
+mem='' # Memory for each job, such as 4G.
+max_jobs_run='' # At most this many jobs at a time.
+retries=2 # How often to try again a job that failed or was lost.
+max_array_size='' # Jobs in one array; by default, the cluster's limit.
+disk_delay=120 # The most seconds to wait for the jobs' files to show on this machine.
 clusters=${SBATCH_CLUSTERS:-${SLURM_CLUSTERS-}}
 # shellcheck disable=SC2034
-mem='' partition='' time='' account='' qos='' constraint='' exclude=''
-# shellcheck source=utils/parse_options.sh
+partition='' time='' account='' qos='' constraint='' exclude=''
 . "$HMMTK_ROOT/utils/parse_options.sh"
 ! parse_job_range "${1-}" || shift
 check_log_and_command "$@"
@@ -56,7 +48,7 @@ for ((job = _first_job; job <= _last_job; job++)); do
   start_log "${_expanded[@]}"
   logs[job]=${_expanded[0]} waiting[job]=$job
   [[ ${logs[job]} == /* ]] || logs[job]=$PWD/${logs[job]}
-  for word in "${_expanded[@]:2}"; do
+  for word in "${_expanded[@]:2}" "${HMMTK_READS-}"; do
     [[ $word != --*=* ]] || word=${word#*=}
     [[ $word == /* || -z $word ]] || word=$PWD/$word
     arguments[job]+=$word$'\n'

@@ -1,18 +1,13 @@
 #!/usr/bin/env bash
 # Makes this checkout's environment, .venv, or brings it up to date. Tools and recipes call it when they need to.
-#
-# Usage: utils/setup_env.sh [--dev]
-#   --dev   also install what the tests and linters need
-#
 # PYTHON names the interpreter to use. To manage .venv yourself, create the file .venv/keep.
+# Usage: utils/setup_env.sh [--dev]
 set -euo pipefail
 
 root=$(CDPATH='' cd -P "$(dirname "$0")/.." && pwd)
-# shellcheck source=utils/messages.sh
 . "$root/utils/messages.sh"
-dev=false
+dev=false # Also install what the tests and linters need.
 locked=false
-# shellcheck source=utils/parse_options.sh
 . "$root/utils/parse_options.sh"
 venv=$root/.venv
 

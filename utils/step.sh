@@ -1,25 +1,20 @@
-# shellcheck shell=bash
 # Every step sources this first, then gives its own options their defaults and sources parse_options.sh.
 # It supplies the PATH, the options --nj and --cmd, note, die and the functions below.
 
-# shellcheck source=utils/path.sh
-. "${BASH_SOURCE[0]%step.sh}path.sh"
-# shellcheck source=utils/jobs.sh
+. "${BASH_SOURCE[0]%/*}/path.sh"
 . "$HMMTK_ROOT/utils/jobs.sh"
 
 count_cores
 nj=${HMMTK_NJ:-$HMMTK_CORES}
 cmd=${HMMTK_CMD:-run_local.sh}
 
-# shellcheck source=/dev/null
-[[ ! $0 -ef $HMMTK_ROOT/steps/${0##*/} ]] || . "$HMMTK_ROOT/utils/former/steps.sh"
-
 # words_of NAME STRING: splits a string of options into the array NAME.
 words_of() { read -r -a "$1" <<<"$2" || true; }
 
 # put_file FROM TO: copies a file as a tool would write it, so that a file of the user's in its way goes to a backup.
 put_file() {
-  ! cmp -s -- "$1" "$2" || return 0
+  reads_also "$1"
+  [[ ! $1 -ef $2 ]] || return 0
   [[ ! -e $2 ]] || hmmtk own-files remove "$2"
   cat -- "$1" >"$2.partial"
   mv -- "$2.partial" "$2"
@@ -42,13 +37,14 @@ data_of() {
   fi
 }
 
-# reads_also PATH: tells a recipe of an input that is not among the step's arguments.
-reads_also() { [[ ! -f ${HMMTK_STAGE_READS-} ]] || printf '%s\n' "$1" >>"$HMMTK_STAGE_READS"; }
+# reads_also PATH: tells a recipe of an input that is not among the step's arguments, and that no tool reads.
+reads_also() {
+  [[ $1 == /* ]] || set -- "$PWD/$1"
+  [[ ! -d ${HMMTK_READS-} ]] || printf 'whole\0\0%s\0' "$1" >>"$HMMTK_READS/shell"
+}
 
 # need_arguments COUNT "$@"
-need_arguments() {
-  (($# - 1 == $1)) || usage_error "expected $1 arguments, not $(($# - 1))"
-}
+need_arguments() { (($# - 1 == $1)) || usage_error "expected $1 arguments, not $(($# - 1))"; }
 
 # run_jobs LOG_PREFIX COMMAND...: runs $nj jobs through $cmd, with JOB replaced by 1 to $nj. Ends the step if one fails.
 run_jobs() {

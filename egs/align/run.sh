@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Trains an aligner on a folder of transcribed recordings, and aligns them.
-# TextGrids, tables and check.html go to WORK/aligned, and the system, for more recordings, to WORK/exp/aligner.
+# In the directory of --work, aligned/ gets the TextGrids, tables and check.html, and exp/aligner the system.
 #
 # Usage: run.sh --corpus FOLDER [--lexicon FILE] [OPTION...]
 #   --corpus FOLDER           recordings with transcripts beside them: .txt, .lab, .TextGrid, .eaf, .srt and others
@@ -15,12 +15,11 @@ set -euo pipefail
 systems=aligner
 lexicon='' tier='' speaker_pattern='' import_options=''
 g2p=false elan=false
-# shellcheck source=egs/align/path.sh
 . "$(dirname -- "$0")/path.sh"
-# shellcheck source=utils/recipe.sh
 . "$HMMTK_ROOT/utils/recipe.sh"
 
 [[ -n $corpus ]] || usage_error "give --corpus, a folder of recordings and their transcripts"
+! $download || usage_error "this recipe has nothing to download"
 ! $g2p || [[ -n $lexicon ]] || usage_error "--g2p learns from a lexicon; give --lexicon"
 need_paths corpus lexicon
 

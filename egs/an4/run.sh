@@ -2,14 +2,14 @@
 # Trains and scores recognisers on CMU's AN4: letters, digits and dates, with test speakers that training never hears.
 #
 # Usage: run.sh (--corpus DIR | --download) [OPTION...]
+#   --corpus DIR       a local copy of the corpus
+#   --download         fetch it instead
 #   --front-end NAME   mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
 set -euo pipefail
 
 systems=mono,tri,lda,sat
 front_end=mfcc_pitch
-# shellcheck source=egs/an4/path.sh
 . "$(dirname -- "$0")/path.sh"
-# shellcheck source=utils/recipe.sh
 . "$HMMTK_ROOT/utils/recipe.sh"
 
 [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"
@@ -28,7 +28,7 @@ fi
 
 if wanted gender_mmi from gender "gender, trained further by boosted MMI"; then
   step make_lattices.sh "$feats/train" "$exp/gender" "$work/lattices/gender"
-  step train_discriminative.sh --criterion bmmi --lattices "$work/lattices/gender" --dev "$feats/dev" \
+  step train_discriminative.sh --lattices "$work/lattices/gender" --dev "$feats/dev" \
     "$feats/train" "$exp/gender" "$exp/gender_mmi"
   evaluate "$feats" "$exp/gender_mmi"
 fi

@@ -2,14 +2,14 @@
 # Trains and scores recognisers of real connected digits in Indonesian, with women and men whom training never hears.
 #
 # Usage: run.sh (--corpus DIR | --download) [OPTION...]
+#   --corpus DIR       a local copy of the corpus
+#   --download         fetch it instead
 #   --front-end NAME   mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
 set -euo pipefail
 
 systems=mono,tri,lda,sat
 front_end=mfcc_pitch
-# shellcheck source=egs/indonesian/path.sh
 . "$(dirname -- "$0")/path.sh"
-# shellcheck source=utils/recipe.sh
 . "$HMMTK_ROOT/utils/recipe.sh"
 
 [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"

@@ -2,18 +2,21 @@
 # Trains and scores recognisers on the Mboshi corpus: four hours of read speech from three speakers.
 #
 # Usage: run.sh (--corpus DIR | --download) [--units letters] [OPTION...]
+#   --corpus DIR       a local copy of the corpus
+#   --download         fetch it instead
 #   --units letters    recognise phones, as a linguist without a lexicon would, in place of words
 #   --sittings ''      adapt to each of the three speakers, not to each of their 34 sittings
 #   --front-end NAME   mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
+#   --mmi-passes N     the most passes of each discriminative step (default: 4); 2 makes a quick run
 set -euo pipefail
 
 systems=mono,tri,lda,sat
 front_end=mfcc_pitch
 units=words
-sittings='_([0-9-]{19})_' # The date and time in a file's name.
-# shellcheck source=egs/mboshi/path.sh
+mmi_passes=4
+# The date and time in a file's name.
+sittings='_([0-9-]{19})_'
 . "$(dirname -- "$0")/path.sh"
-# shellcheck source=utils/recipe.sh
 . "$HMMTK_ROOT/utils/recipe.sh"
 
 [[ -n $corpus || $download == true ]] || usage_error "give --corpus DIR or --download"
@@ -21,7 +24,7 @@ sittings='_([0-9-]{19})_' # The date and time in a file's name.
 get_corpus mboshi --units "$units"
 
 # mono, tri, lda, sat, bmmi, best and the rest: see egs/template/run.sh.
-follow_template --front-end "$front_end" --sittings "$sittings"
+follow_template --front-end "$front_end" --sittings "$sittings" --mmi-passes "$mmi_passes"
 feats=$work/feats/$front_end
 
 # Farhat and O'Shaughnessy, sections 2 and 3.
@@ -36,13 +39,13 @@ if wanted tied_shared from tied "the same, with each phone's distributions merge
 fi
 
 # Hsiao 2012. Its methods meet the same competitors: lattices of what lda hears in the training set when it is boosted.
-against=(--lattices "$work/lattices/lda" --dev "$feats/dev")
+against=(--most-passes "$mmi_passes" --lattices "$work/lattices/lda" --dev "$feats/dev")
 if needed lattices from lda; then
   step make_lattices.sh --boost 3 --beam 12 --lattice-beam 10 --max-active 700 "$feats/train" "$exp/lda" "$work/lattices/lda"
 fi
 
 # After a feature transform those are stale, so the model is then trained as bmmi is: lattice-free.
-afresh=(--passes 2 --lattices "$work/competitors/lda" --dev "$feats/dev")
+afresh=(--passes 2 --most-passes "$mmi_passes" --lattices "$work/competitors/lda" --dev "$feats/dev")
 if needed competitors from lda; then
   step make_lattices.sh --lattice-free "$feats/train" "$exp/lda" "$work/competitors/lda"
   at_speeds "${mmi_speeds:?}" "$feats" # The template sets it.
@@ -60,7 +63,8 @@ if wanted mmi from lda lattices "lda, trained further by MMI"; then
 fi
 
 if wanted mpe from lda lattices "the same by minimum phone error"; then
-  step train_discriminative.sh --criterion mpe "${against[@]}" "$feats/train" "$exp/lda" "$exp/mpe"
+  # Its counts are smaller than MMI's, so it has half the usual I-smoothing.
+  step train_discriminative.sh --criterion mpe --est-options '--tau 25' "${against[@]}" "$feats/train" "$exp/lda" "$exp/mpe"
   evaluate "$feats" "$exp/mpe"
 fi
 
@@ -71,7 +75,7 @@ fi
 
 # Chapter 4: the updates.
 if wanted gbw from lda lattices "boosted MMI with generalised Baum-Welch as the update"; then
-  step train_discriminative.sh --update gbw "${against[@]}" "$feats/train" "$exp/lda" "$exp/gbw"
+  step train_discriminative.sh --update gbw --est-options '--e 1' "${against[@]}" "$feats/train" "$exp/lda" "$exp/gbw"
   evaluate "$feats" "$exp/gbw"
 fi
 

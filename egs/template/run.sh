@@ -12,9 +12,9 @@
 #   --bootstrap DIR       start from this system of another language (its exp/SYSTEM), not from a flat start
 #   --phone-map FILE      lines of 'phone foreign_phone', for the phones which that system lacks or names otherwise
 #   --align               also write TextGrids for all the data in WORK/aligned, by the system that is best on dev
-#   --mmi-passes N        of each discriminative step of Normandin's systems, which are for up to 200 words (default: 4)
+#   --mmi-passes N        the most passes of each discriminative step (default: 4); 2 makes a quick run
 #   --mmi-speeds A,B      bmmi and Normandin's MMI hear the speech at these speeds (default: 0.9,1,1.1); 1 is thrice as quick
-#   --no-small-vocabulary leave those systems out of --systems all
+#   --no-small-vocabulary leave Normandin's systems, which are for up to 200 words, out of --systems all
 #   --note FILE           says what the speech is and whose, and is shown with the results
 set -euo pipefail
 
@@ -22,9 +22,7 @@ systems=mono,tri,lda,sat
 front_end=mfcc_pitch
 train='' dev='' test='' lexicon='' lm='' bootstrap='' phone_map='' note='' sittings=''
 g2p=false align=false small_vocabulary=true mmi_passes=4 mmi_speeds=0.9,1,1.1
-# shellcheck source=egs/template/path.sh
 . "$(dirname -- "$0")/path.sh"
-# shellcheck source=utils/recipe.sh
 . "$HMMTK_ROOT/utils/recipe.sh"
 
 [[ -n $train && -n $test ]] || usage_error "give --train and --test"
@@ -70,8 +68,8 @@ fi
 if wanted bmmi from lda "lda, trained further by boosted MMI"; then
   step make_lattices.sh --lattice-free "$feats/train" "$exp/lda" "$work/competitors/lda"
   at_speeds "$mmi_speeds" "$feats"
-  step train_discriminative.sh --criterion bmmi --passes 3 --lattices "$work/competitors/lda" --dev "$feats/dev" \
-    "$feats/speeds" "$exp/lda" "$exp/bmmi"
+  step train_discriminative.sh --criterion bmmi --passes 3 --most-passes "$mmi_passes" --lattices "$work/competitors/lda" \
+    --dev "$feats/dev" "$feats/speeds" "$exp/lda" "$exp/bmmi"
   evaluate --like "$exp/lda" "$feats" "$exp/bmmi"
 fi
 
@@ -126,19 +124,17 @@ if wanted subwords from lda "lda, voting with itself under two language models o
 fi
 
 # Our own combination; see docs/discriminative.md. It starts from sat, so it adapts even where dev has no new speakers.
-# VTLN and MLLR usually help, so they get the benefit of a small dev set's doubt.
+# VTLN and MLLR usually help, so they are kept unless they are clearly worse on dev.
 if wanted best from sat "three adaptive systems trained by boosted MMI, voting; with VTLN and MLLR unless dev speaks against them"; then
-  leader=sat speech=$feats deltas=tri spliced=lda
-  if has_speakers 8; then leader=$(best_on_dev --benefit-of-doubt vtln_sat sat); fi
-  if [[ $leader == vtln_sat ]]; then speech=$warped deltas=warps spliced=vtln; fi
+  leader=sat speech=$feats deltas=tri spliced=lda ending=_bmmi ballot=vote
+  if has_speakers 8 && holds_up vtln_sat sat; then leader=vtln_sat speech=$warped deltas=warps spliced=vtln; fi
 
   step make_lattices.sh --lattice-free "$speech/train" "$exp/$leader" "$work/competitors/$leader"
-  step train_discriminative.sh --passes 3 --lattices "$work/competitors/$leader" --dev "$speech/dev" \
-    "$speech/train" "$exp/$leader" "$exp/${leader}_bmmi"
+  step train_discriminative.sh --passes 3 --most-passes "$mmi_passes" --lattices "$work/competitors/$leader" \
+    --dev "$speech/dev" "$speech/train" "$exp/$leader" "$exp/${leader}_bmmi"
   step combine-systems --mllr "$exp/${leader}_bmmi" "$exp/${leader}_bmmi_mllr"
-  for ending in _bmmi _bmmi_mllr; do tune --like "$exp/$leader" "$speech" "$exp/$leader$ending"; done
-  ending=$(best_on_dev --benefit-of-doubt "${leader}_bmmi_mllr" "${leader}_bmmi")
-  ending=${ending#"$leader"} ballot=vote
+  for name in "$leader"_bmmi{,_mllr}; do tune --like "$exp/$leader" "$speech" "$exp/$name"; done
+  if holds_up "${leader}_bmmi_mllr" "${leader}_bmmi"; then ending=_bmmi_mllr; fi
   voters=("$exp/$leader$ending")
 
   # Partners help by making other mistakes, so one has other features and one another tree. They follow the leader.
@@ -163,7 +159,7 @@ if wanted best from sat "three adaptive systems trained by boosted MMI, voting; 
     ballot=$(best_on_dev vote vote_subwords)
   fi
   winner=$(best_on_dev "$ballot" "$leader$ending")
-  step combine_systems.sh "$exp/$winner" "$exp/best"
+  step combine-systems "$exp/$winner" "$exp/best"
   step cp "$exp/$winner/decode_dev/"{hyp,partial}.txt "$exp/best/decode_dev"
   step decode.sh "$exp/best" "$speech/test" "$exp/best/decode_test"
 fi
@@ -175,8 +171,7 @@ if $small_vocabulary; then
     make_features normandin "$streams"
     step make_units.sh "$streams/train" "$data/lexicon.txt" "$units"
   fi
-  # shellcheck source=egs/tidigits/ladder.sh
-  segments='' && . "$HMMTK_ROOT/egs/tidigits/ladder.sh"
+  . "$HMMTK_ROOT/egs/tidigits/ladder.sh"
 fi
 
 # TextGrids for the directories as they were given, so that the words keep their spelling.

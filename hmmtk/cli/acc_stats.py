@@ -26,6 +26,9 @@ from hmmtk.train.criteria import CRITERIA, DISCRIMINATIVE_LM_WEIGHT, Criterion, 
 from hmmtk.train.fixed_alignments import AlignmentWriter
 from hmmtk.train.statistics import load_statistics
 
+# With --as-decoded. Word lattices hold few of the competitors, and flatter posteriors make up for some that they lack.
+AGAINST_LATTICES, AGAINST_SEARCH = {"lm_weight": 20.0}, {"lm_weight": 25.0, "max_active": 500}
+
 
 @tool(
     "acc-stats 0.npz feats/train graphs.npz stats.npz",
@@ -54,7 +57,8 @@ from hmmtk.train.statistics import load_statistics
     "--as-decoded",
     is_flag=True,
     help="Set --lm-scale and --word-penalty to match the decoding: that of --lattices, or the "
-    "decode.yaml beside --competitors.",
+    f"decode.yaml beside --competitors. --lm-weight is then {AGAINST_LATTICES['lm_weight']:g} with lattices, and "
+    f"without them {AGAINST_SEARCH['lm_weight']:g}, with --max-active {AGAINST_SEARCH['max_active']}.",
 )
 @click.option(
     "--alignments",
@@ -158,6 +162,8 @@ def command(
         raise click.UsageError("--utterance-stats goes with a criterion other than ml")
     if as_decoded and not competitors:
         raise click.UsageError("--as-decoded needs --competitors")
+    if as_decoded:
+        rules = {**(AGAINST_LATTICES if lattices else AGAINST_SEARCH), **rules}
     lm_weight = rules.pop("lm_weight", 1.0 if name == "ml" else DISCRIMINATIVE_LM_WEIGHT)
     table = Table(lattices, Lattice) if lattices else None
     if as_decoded and competitors:

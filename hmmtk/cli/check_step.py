@@ -1,5 +1,3 @@
-"""The tool check-step."""
-
 from pathlib import Path
 
 import click
@@ -9,17 +7,24 @@ from hmmtk.cli.common import PATH, tool
 from hmmtk.errors import InputError
 from hmmtk.io.records import save_record
 from hmmtk.models.model import load_model
-from hmmtk.train.discriminative.line_search import halfway, has_fallen, is_update
+from hmmtk.train.discriminative.line_search import MOST_TRIES, halfway, has_fallen, is_update
 from hmmtk.train.statistics import load_statistics
 
 
 @tool("check-step model.npz mmi.npz updated.npz updated-mmi.npz shorter.npz")
+@click.option(
+    "--try",
+    "attempt",
+    type=click.IntRange(min=1),
+    default=1,
+    help=f"Which check of this update it is. If check {MOST_TRIES} fails too, print `undone` and write the old model.",
+)
 @click.argument("old_model", type=PATH)
 @click.argument("old_stats", type=PATH)
 @click.argument("new_model", type=PATH)
 @click.argument("new_stats", type=PATH)
 @click.argument("model_out", type=PATH)
-def command(old_model: Path, old_stats: Path, new_model: Path, new_stats: Path, model_out: Path) -> None:
+def command(attempt: int, old_model: Path, old_stats: Path, new_model: Path, new_stats: Path, model_out: Path) -> None:
     """Halve an update that lowered the objective.
 
     Accumulate both models' statistics alike. If the objective fell, this prints `fell` and writes the model that is
@@ -33,5 +38,5 @@ def command(old_model: Path, old_stats: Path, new_model: Path, new_stats: Path, 
         raise InputError(f"{new_stats}: its criterion is not that of {old_stats}; accumulate them alike")
     log.info(f"before: {before.summary()}; after: {after.summary()}")
     if has_fallen(before, after):
-        save_record(model_out, halfway(old, new))
-        print("fell")
+        save_record(model_out, halfway(old, new) if attempt < MOST_TRIES else old)
+        print("fell" if attempt < MOST_TRIES else "undone")

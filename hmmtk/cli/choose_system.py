@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from hmmtk.cli.common import PATH, tool
-from hmmtk.scoring.results import best_as_tuned, best_on_dev
+from hmmtk.recipe.choosing import best_on_dev
 
 
 @tool("choose-system work tri lda sat", "choose-system --benefit-of-doubt work vtln_sat sat")
@@ -15,8 +15,7 @@ from hmmtk.scoring.results import best_as_tuned, best_on_dev
 @click.option(
     "--benefit-of-doubt",
     is_flag=True,
-    help="Keep the first system unless its smoothed errors exceed the fewest by half their square root. "
-    "Use it for a method that usually helps.",
+    help="Keep the first system unless a paired test finds it worse. Use it for a method that usually helps.",
 )
 @click.argument("work", type=PATH)
 @click.argument("systems", nargs=-1, required=True, metavar="SYSTEM...")
@@ -25,5 +24,4 @@ def command(smoothed: bool, benefit_of_doubt: bool, work: Path, systems: tuple[s
 
     Compares WORK/exp/SYSTEM/decode_dev/hyp.txt with WORK/data/dev/text. Of equals, the first wins.
     """
-    as_tuned = smoothed or benefit_of_doubt
-    print(best_as_tuned(work, systems, benefit_of_doubt) if as_tuned else best_on_dev(work, systems))
+    print(best_on_dev(work, systems, smoothed, benefit_of_doubt))

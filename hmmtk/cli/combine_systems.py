@@ -14,7 +14,7 @@ from hmmtk.system.combining import combine_systems
 @click.option(
     "--tuned",
     is_flag=True,
-    help="Keep a lone system's graph and decoding weights, so that the copy needs no tuning. Voters always do.",
+    help="Keep the graph and decoding weights even when adding --mllr or a second pass, and fail if there are none.",
 )
 @click.option("--mllr", is_flag=True, help="Adapt the means to each speaker. It helps with a minute of each or more.")
 @click.option("--fine-model", type=PATH, help="An acoustic model for a second pass, if it is too large for the first.")
@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Make one system out of several that vote, or add a second pass to one system.
 
-    Systems that vote must be tuned and have the same front end. OUT_DIR/chosen lists them.
+    Systems that vote must be tuned and have the same front end. OUT_DIR/chosen lists them. One system alone is copied.
     """
     combine_systems(systems, out_dir, tuned, mllr, fine_model, fine_lm)
     log.info(f"wrote {out_dir} from {', '.join(system.name for system in systems)}")

@@ -8,7 +8,7 @@ from hmmtk.cli.options.ebw import discriminative_statistics, estimator_parameter
 from hmmtk.cli.options.estimation import Estimation
 from hmmtk.errors import InputError
 from hmmtk.models.model import load_model
-from hmmtk.train.discriminative.discrete_mmi import ProbabilitySettings, with_anchored_weights
+from hmmtk.train.discriminative.discrete_mmi import ProbabilitySettings, fading_step, with_anchored_weights
 from hmmtk.train.discriminative.ebw import EbwSettings, gradient_for, update_ebw
 from hmmtk.train.discriminative.line_search import is_update
 
@@ -23,9 +23,16 @@ from hmmtk.train.discriminative.line_search import is_update
     help="Keep the output probabilities near those of this model, the one that MMI started from. It "
     "replaces --gradient and needs acc-stats --cancel. --probability-prior sets how near.",
 )
+@click.option(
+    "--fade",
+    type=click.IntRange(min=1),
+    metavar="PASS",
+    help="Set --probability-step from this pass's number, as Normandin does: 1, 0.9, 0.8 and so on, down to 0.2.",
+)
 @estimator_parameters
 def command(
     anchor: Path | None,
+    fade: int | None,
     parts: tuple[str, ...],
     ebw: EbwSettings,
     gradient: str,
@@ -36,6 +43,8 @@ def command(
     model = files.model
     statistics = discriminative_statistics(files)
     probabilities = replace(probabilities, gradient=gradient_for(model, gradient))
+    if fade:
+        probabilities = replace(probabilities, step=fading_step(fade))
     if anchor and "weights" in parts:
         held = load_model(anchor)
         if not is_update(held, model):

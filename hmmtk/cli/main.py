@@ -16,9 +16,11 @@ from hmmtk import log
 from hmmtk.cli.tools import find_command
 from hmmtk.errors import DamagedRecord, InputError
 from hmmtk.io.refusals import tool_run
+from hmmtk.recipe import tracing
 
 # Tools bring their own threads; a second pool under numpy only costs start-up time and fights them for cores.
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS")
+FIRST_ENVIRONMENT = dict(os.environ)  # Before those are set, for a recipe's other programs.
 
 CURES = {
     errno.ENOENT: "check the path, or first run the step that makes it",
@@ -123,6 +125,7 @@ def _unwind(number: int, frame: object) -> NoReturn:
 
 def main() -> NoReturn:
     """Run the tool that the command line names in this process, and end it."""
+    tracing.start(__file__)  # For a fork of the tool server; any other process has begun already.
     os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
     gc.freeze()
     gc.set_threshold(200_000)  # More objects than the imports make, so start-up never waits for the collector.

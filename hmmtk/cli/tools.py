@@ -100,7 +100,7 @@ GROUPS: dict[str, dict[str, str]] = {
         "build-kernels": "Compile the inner loops now, not at first use",
     },
 }
-HIDDEN = ["run", "own-files", "tool-server"]  # They run only as `hmmtk NAME`.
+HIDDEN = ["run", "own-files", "tool-server", "drive-recipe", "dev-passes"]  # They run only as `hmmtk NAME`.
 
 
 def tool_names() -> list[str]:

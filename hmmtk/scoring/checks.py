@@ -10,7 +10,7 @@ from hmmtk.errors import InputError
 from hmmtk.io.text import read_text, read_transcripts
 from hmmtk.scoring.errors import Transcripts, count_errors
 from hmmtk.scoring.results import Result
-from hmmtk.scoring.significance import compare_systems
+from hmmtk.scoring.significance import is_clearly_worse
 
 MUCH_WORSE = 1.2  # Times the parent's errors.
 BEYOND_CHANCE = 0.01  # A p-value. It is small because a recipe makes many such tests.
@@ -137,9 +137,8 @@ def _chance_warnings(work: Path, results: Sequence[Result], lacks_words: bool) -
 
 
 def is_much_worse(result: Result, baseline: Result) -> bool:
-    return (
-        result.total.errors > MUCH_WORSE * baseline.total.errors
-        and compare_systems(baseline.errors, result.errors).p_value < BEYOND_CHANCE
+    return result.total.errors > MUCH_WORSE * baseline.total.errors and is_clearly_worse(
+        result.errors, baseline.errors, BEYOND_CHANCE
     )
 
 

@@ -83,36 +83,6 @@ def collect_results(work: Path, systems: Sequence[str] = ()) -> list[Result]:
     return results
 
 
-def best_on_dev(work: Path, systems: Sequence[str]) -> str:
-    """The system with the fewest errors on dev, and of equals the first. One that has not decoded dev comes last."""
-    references = read_references(work / "data" / "dev" / "text")
-
-    def errors(system: str) -> float:
-        path = work / "exp" / system / "decode_dev" / "hyp.txt"
-        if not path.is_file():
-            return math.inf
-        return total_errors(utterance_errors(references, read_transcripts(path)).values()).errors
-
-    return min(systems, key=errors)
-
-
-def best_as_tuned(work: Path, systems: Sequence[str], favour_first: bool = False) -> str:
-    """The same by tune-weights' count, which is averaged over nearby weights and so is steadier.
-
-    favour_first: it wins unless it makes more errors than the best by over half the square root of their number.
-    """
-    errors = {system: _smoothed_errors(work / "exp" / system / "decode_dev" / "errors") for system in systems}
-    best = min(errors, key=errors.__getitem__)
-    return systems[0] if favour_first and errors[systems[0]] <= errors[best] + math.sqrt(errors[best]) / 2 else best
-
-
-def _smoothed_errors(path: Path) -> float:
-    try:
-        return abs(float(read_text(path).split()[1]))
-    except (IndexError, ValueError):
-        raise InputError(f"{path}: expected the two numbers that tune-weights prints; tune the system again") from None
-
-
 def results_tsv(results: Sequence[Result]) -> list[str]:
     """The lines of results.tsv. A system that was not timed has NA for its seconds."""
     rows = [

@@ -37,6 +37,14 @@ def compare_systems(first: Mapping[str, ErrorCounts], second: Mapping[str, Error
     return Comparison(float(100 * changes.sum() / max(words.sum(), 1)), low, high, (as_extreme + 1) / (RESAMPLES + 1))
 
 
+def is_clearly_worse(
+    errors: Mapping[str, ErrorCounts], baseline: Mapping[str, ErrorCounts], level: float = 0.05
+) -> bool:
+    """Whether there are more errors than chance explains. It is the one test of whether a difference is real."""
+    comparison = compare_systems(baseline, errors)
+    return comparison.difference > 0 and comparison.p_value < level
+
+
 def _bootstrap(pairs: list[tuple[int, int]]) -> tuple[float, float]:
     """Resample (errors, words) pairs. Drawing a count for each distinct pair costs the same for any size of set."""
     kinds, counts = np.unique(np.array(pairs), axis=0, return_counts=True)

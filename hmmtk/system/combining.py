@@ -32,7 +32,8 @@ def combine_systems(
         raise InputError(f"{out}: this is also an input; name a new directory last")
     if (out / "model.npz").exists() and not (out / "chosen").exists():
         raise InputError(f"{out}: this is a trained system, which would be replaced; name a new directory last")
-    parts = _parts(first, tuned or bool(partners))
+    is_copy = not (mllr or fine_model or fine_lm) and all((first / name).is_file() for name in _TUNED)
+    parts = _parts(first, tuned or is_copy or bool(partners))
     parts.update({name: path for name, path in (("fine_model.npz", fine_model), ("fine_lm.arpa", fine_lm)) if path})
     for partner, name in zip(partners, _distinct_names(partners), strict=True):
         parts.update({f"partners/{name}/{part}": path for part, path in _parts(partner, True).items()})

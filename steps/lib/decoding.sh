@@ -1,18 +1,15 @@
-# shellcheck shell=bash
 # What the decoding steps share.
-# shellcheck disable=SC2154
+
+. "${BASH_SOURCE[0]%/*}/../../utils/step.sh"
 
 # decode_jobs SYSTEM_DIR FEATS_DIR OUT_DIR [OPTION...]: writes OUT_DIR/hyp.txt, and partial.txt with the
 # utterances that had no complete path.
 decode_jobs() {
-  local system=$1 speech=$2 into=$3 job table
-  shift 3
-  run_jobs "$into/log/decode" decode --job "JOB/$nj" --output "$into/hyp.JOB" --partial "$into/partial.JOB" \
-    "$@" "$system" "$speech"
-  for table in partial hyp; do
-    for ((job = 1; job <= nj; job++)); do cat "$into/$table.$job"; done >"$into/$table.joining"
-    for ((job = 1; job <= nj; job++)); do rm "$into/$table.$job"; done
-    mv "$into/$table.joining" "$into/$table.txt"
+  local job table
+  run_jobs "$3/log/decode" decode --job "JOB/$nj" --output "$3/hyp.JOB" --partial "$3/partial.JOB" "${@:4}" "$1" "$2"
+  for table in "$3/partial" "$3/hyp"; do
+    for ((job = 1; job <= nj; job++)); do cat "$table.$job" && rm "$table.$job" || exit; done >"$table.joining"
+    mv "$table.joining" "$table.txt"
   done
 }
 
@@ -20,12 +17,9 @@ decode_jobs() {
 # Writes OUT_DIR/lattices, decode.yaml, hyp.txt under the tuned weights, and `errors`, which is tune-weights' line.
 # Leaves OUT_DIR/far if those weights are far from the ones that it decoded with.
 decode_and_tune() {
-  local system=$1 data=$2 speech=$3 into=$4
-  shift 4
-  decode_jobs "$system" "$speech" "$into" --lattices "$into/lattices/JOB.npz" "$@"
-  rm "$into/hyp.txt" # The shell joined it, so tune-weights would keep it as the user's.
-  rm -f "$into/far"
-  tune_lattices "$data" "$into" --if-far "$into/far"
+  decode_jobs "$1" "$3" "$4" --lattices "$4/lattices/JOB.npz" "${@:5}"
+  rm -f "$4/far" "$4/hyp.txt" # The shell joined that, so tune-weights would keep it as the user's.
+  tune_lattices "$2" "$4" --if-far "$4/far"
 }
 
 # tune_lattices DATA_DIR OUT_DIR [OPTION...]: the second half of that.

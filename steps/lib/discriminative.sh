@@ -1,20 +1,16 @@
-# shellcheck shell=bash
 # The loop of the discriminative steps, which keeps the pass that does best on dev, and its options.
 
-# shellcheck source=steps/lib/training.sh
-. "$HMMTK_ROOT/steps/lib/training.sh"
-# shellcheck source=steps/lib/decoding.sh
-. "$HMMTK_ROOT/steps/lib/decoding.sh"
-
-more_help "FROM_DIR is a system that tune.sh has tuned. Of it and the passes, the one that is best on dev is kept.
-  --dev DIR          the features of dev
-  --dev-data DIR     their data directory, if make_feats.sh did not make them
-  --dev-search HOW   decode dev after each pass; rescore FROM_DIR's lattices of it; or auto, by the size of dev
-  --like DIR         the OUT_DIR of a similar system: make as many passes as were best for it, and need no dev or tuning"
-dev=''
-dev_data=''
-dev_search=auto
-like=''
+. "${BASH_SOURCE[0]%/*}/training.sh"
+. "${BASH_SOURCE[0]%/*}/decoding.sh"
+more_options "FROM_DIR is a system that tune.sh has tuned. Of it and the passes, the best on dev is kept:" "${BASH_SOURCE[0]}"
+dev='' # The directory of dev's features.
+dev_data='' # Their data directory, if make_feats.sh did not make them.
+dev_search=auto # After each pass: decode dev; rescore FROM_DIR's lattices of it; or auto, by the size of dev.
+like='' # The OUT_DIR of a similar system: make as many passes as were best for it, and need no dev or tuning.
+most_passes='' # A limit on the passes, for a quick run.
+lattices='' # A directory from make_lattices.sh. Without it, the competitors are all paths of the system's own graph.
+acc_options='' # For acc-stats.
+est_options='' # For the tool that updates the model.
 
 # inherit_tuned FROM_DIR OUT_DIR: like inherit, with the graph and weights that tune.sh gave that system.
 inherit_tuned() {
@@ -25,105 +21,67 @@ inherit_tuned() {
   cp "$1/graph.npz" "$1/decode.yaml" "$2/"
 }
 
-# accumulate_against CRITERION LATTICES_DIR FEATS_DIR OUT_DIR NAME [OPTION...]: like accumulate, for the references
-# (the numerator) and their competitors (the denominator). With no lattices, those are all of the system's own graph.
-accumulate_against() {
-  local criterion=$1 lattices=$2 feats=$3 out=$4 name=$5 options
-  case $criterion in
-    bmmi) options=(--criterion mmi --boost 0.15 --cancel) ;;
-    mmi) options=(--criterion mmi --cancel) ;;
-    mpe | mwe | mce) options=(--criterion "$criterion") ;;
-    *) usage_error "--criterion is bmmi, mmi, mpe, mwe or mce, not '$criterion'" ;;
+# set_against CRITERION LATTICES_DIR OUT_DIR: sets the array `against` to the options with which acc-stats sets the
+# references (the numerator) against their competitors (the denominator).
+set_against() {
+  case $1 in
+    bmmi) against=(--criterion mmi --boost 0.15 --cancel) ;;
+    mmi) against=(--criterion mmi --cancel) ;;
+    mpe | mwe | mce) against=(--criterion "$1") ;;
+    *) usage_error "--criterion is bmmi, mmi, mpe, mwe or mce, not '$1'" ;;
   esac
-  if [[ -n $lattices && -f $lattices/decode.yaml && ! -d $lattices/lattices ]]; then # Lattice-free.
-    options+=(--lm-weight 25 --as-decoded --competitors "$lattices/graph.npz" --max-active 500)
-  elif [[ -n $lattices ]]; then
-    [[ -f $lattices/graph.npz && -d $lattices/lattices ]] ||
-      die "$lattices has no graph.npz and lattices; make it with make_lattices.sh"
-    # Word lattices hold few of the competitors, and flatter posteriors make up for some of those that they lack.
-    options+=(--lm-weight 20 --as-decoded --competitors "$lattices/graph.npz" --lattices "$lattices/lattices")
-    [[ ! -d $lattices/alignments ]] || options+=(--alignments "$lattices/alignments")
-  else
-    options+=(--competitors "$out/graph.npz")
-  fi
-  accumulate "$feats" "$out" "$name" "${options[@]}" "${@:6}"
+  [[ -z $2 || -f $2/graph.npz ]] || die "$2 has no graph.npz; make it with make_lattices.sh"
+  against+=(--competitors "${2:-$3}/graph.npz" ${2:+--as-decoded})
+  [[ -z $2 || ! -d $2/lattices ]] || against+=(--lattices "$2/lattices")
+  [[ -z $2 || ! -d $2/alignments ]] || against+=(--alignments "$2/alignments")
 }
 
 # add_transform METHOD FEATS_DIR OUT_DIR INIT_OPTIONS: gives the model a feature transform that changes nothing yet.
 # Steps call it in their first pass, so that a model that no pass improves is left without one.
 add_transform() {
-  local method=$1 feats=$2 out=$3 options
-  words_of options "$4"
-  [[ ! -d $out/transforms ]] || options+=(--transforms "$out/transforms")
-  run_one "$out/log/init.log" init-transform --method "$method" ${options[@]+"${options[@]}"} \
-    "$out/model.npz" "$feats" "$out/model.npz"
+  local options
+  read -r -a options <<<"--method $1 $4"
+  [[ ! -d $3/transforms ]] || options+=(--transforms "$3/transforms")
+  run_one "$3/log/init.log" init-transform "${options[@]}" "$3/model.npz" "$2" "$3/model.npz"
 }
 
-# worth_rescoring DECODE_DIR: whether dev is over ten minutes long, and this directory has its lattices.
-worth_rescoring() {
-  [[ -d $1/lattices && -f $1/hyp.txt && -f $dev/utt2num_frames ]] || return 1
-  (($(frames_in "$dev") > 60000)) && [[ $(sorted_ids "$1/hyp.txt") == "$(sorted_ids "$dev/utt2num_frames")" ]]
-}
-
-sorted_ids() { cut -d ' ' -f 1 "$1" | LC_ALL=C sort; }
-
-# search_dev OUT_DIR LATTICES_DIR: leaves tune-weights' line in OUT_DIR/dev/errors. With no lattices, it decodes.
-search_dev() {
-  local out=$1 lattices=$2
-  if [[ -z $lattices ]]; then
-    decode_and_tune "$out" "$dev_data" "$dev" "$out/dev"
+# judge_pass FROM_DIR OUT_DIR PASS: sets $errors to the model's on dev. The best model so far is OUT_DIR/best.npz.
+judge_pass() {
+  if [[ $dev_search == decode ]]; then
+    decode_and_tune "$2" "$dev_data" "$dev" "$2/dev"
   else
-    run_jobs "$out/dev/log/rescore" rescore-lattices --job "JOB/$nj" --model "$out/model.npz" --feats "$dev" \
-      "$lattices" "$out/dev/lattices/JOB.npz"
-    run_one "$out/dev/log/tune.log" tune-weights "$out/dev/lattices" "$dev_data/text" "$out/dev/decode.yaml" >"$out/dev/errors"
+    run_jobs "$2/dev/log/rescore" rescore-lattices --job "JOB/$nj" --model "$2/model.npz" --feats "$dev" \
+      "$1/decode_dev/lattices" "$2/dev/lattices/JOB.npz"
+    run_one "$2/dev/log/tune.log" tune-weights "$2/dev/lattices" "$dev_data/text" "$2/dev/decode.yaml" >"$2/dev/errors"
   fi
+  errors=$(hmmtk dev-passes record "$2" "$3")
+  rm -rf "${2:?}/dev"
 }
 
 # train_discriminatively FROM_DIR OUT_DIR PASSES FUNCTION: calls FUNCTION PASS to update OUT_DIR/model.npz, and leaves
-# the best there. Passes are compared by their errors averaged over nearby weights, which is steadier than one count.
+# the best there.
 train_discriminatively() {
-  local from=$1 out=$2 last_pass=$3 pass_function=$4 dev_lattices=$1/decode_dev/lattices
-  local pass started errors smoothed fewest best
+  local from=$1 out=$2 last_pass=$3 pass started errors=''
+  [[ -z $most_passes ]] || need_count --most-passes "$most_passes"
+  ((last_pass <= ${most_passes:-last_pass})) || last_pass=$most_passes
   if [[ -n $like ]]; then
     [[ -f $like/best_pass ]] || die "$like has no best_pass; name a system that a discriminative step trained"
-    read -r best <"$like/best_pass"
-    started=$SECONDS
-    for ((pass = 1; pass <= best; pass++)); do
-      "$pass_function" "$pass"
-      show_pass "$out" "$pass" "$best" "$started"
-    done
-    keep_pass "$out" "$best"
-    return
+    put_file "$like/best_pass" "$out/best_pass"
+    last_pass=$(<"$out/best_pass")
+    [[ $last_pass == 0 ]] || need_count "$like/best_pass" "$last_pass"
+  else
+    [[ -n $dev ]] || usage_error "give --dev, the features on which the passes are compared"
+    [[ $dev_search =~ ^(auto|decode|rescore)$ ]] || usage_error "--dev-search is auto, decode or rescore, not '$dev_search'"
+    [[ $dev_search != auto ]] || dev_search=$(hmmtk dev-passes search "$from" "$dev")
+    dev_data=$(data_of "$dev" "$dev_data" --dev-data)
+    judge_pass "$from" "$out" 0
   fi
-  [[ -n $dev ]] || usage_error "give --dev, the features on which the passes are compared"
-  dev_data=$(data_of "$dev" "$dev_data" --dev-data)
-  case $dev_search in
-    decode) dev_lattices='' ;;
-    rescore) ;;
-    auto) worth_rescoring "$from/decode_dev" || dev_lattices='' ;;
-    *) usage_error "--dev-search is auto, decode or rescore, not '$dev_search'" ;;
-  esac
-  printf 'pass\terrors\tsmoothed\n' >"$out/dev.tsv"
-  for ((pass = 0; pass <= last_pass; pass++)); do
-    ((pass == 0)) || "$pass_function" "$pass"
-    search_dev "$out" "$dev_lattices"
-    read -r errors smoothed <"$out/dev/errors"
-    rm -rf "${out:?}/dev"
-    printf '%s\t%s\t%s\n' "$pass" "$errors" "$smoothed" >>"$out/dev.tsv"
-    if ((pass == 0 || 10#${smoothed/./} < ${fewest:-0})); then
-      fewest=$((10#${smoothed/./})) best=$pass
-      cp "$out/model.npz" "$out/best.npz"
-    fi
-    ((pass > 0)) || started=$SECONDS
-    ((pass == 0)) || show_pass "$out" "$pass" "$last_pass" "$started" "$errors errors on dev"
+  for ((pass = 1, started = SECONDS; pass <= last_pass; pass++)); do
+    "$4" "$pass"
+    [[ -n $like ]] || judge_pass "$from" "$out" "$pass"
+    show_pass "$out" "$pass" "$last_pass" "$started" "${errors:+$errors errors on dev}"
   done
-  mv "$out/best.npz" "$out/model.npz"
-  keep_pass "$out" "$best"
-}
-
-# keep_pass OUT_DIR PASS: records the pass that OUT_DIR/model.npz is from, and removes what only training needed.
-keep_pass() {
-  rm -rf "$1/stats" "$1/graph.npz" "$1/decode.yaml"
-  printf '%s\n' "$2" >"$1/best_pass"
-  (($2 > 0)) || note "${1##*/}: no pass helped on dev, so the model is the one that it started from"
+  [[ -n $like ]] || mv "$out/best.npz" "$out/model.npz"
+  rm -rf "$out"/{stats,graph.npz,decode.yaml}
+  [[ $(<"$out/best_pass") != 0 ]] || note "${out##*/}: no pass helped on dev, so the model is the one that it started from"
 }

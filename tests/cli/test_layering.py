@@ -18,6 +18,7 @@ LAYERS = [
     "adapt",
     "system",
     "scoring",
+    "recipe",
     "cli",
 ]
 SLOW_TO_IMPORT = {"numba", "scipy", "matplotlib", "av", "praatio", "pympi", "tqdm"}
@@ -72,8 +73,12 @@ def test_only_the_writer_of_outputs_changes_the_disk(root):
     allowed = {
         "io/atomic.py",
         "io/ownership.py",
+        "io/cache.py",
+        "system/english.py",
         "kernels/jit/cache.py",
         "cli/new_recipe.py",
+        "recipe/stamp.py",
+        "recipe/stages.py",
         "data/corpora/download.py",
     }
     destructive = re.compile(

@@ -47,8 +47,8 @@ def test_a_bad_phone_map_is_refused(text, words, tiny_mono, tiny_corpus, languag
 
 
 def test_the_step_trains_a_model_of_the_new_language(tiny_sat, tiny_corpus, language, root):
-    options = "--nj", "1", "--schedule", "g", "--phone-map", language / "map.txt"
-    inputs = tiny_corpus.data(), tiny_corpus.feats(), language / "lexicon.txt", tiny_sat
+    options = "--nj", "1", "--passes", "1", "--split-passes", "1", "--phone-map", language / "map.txt"
+    inputs = "--foreign", tiny_sat, "--data", tiny_corpus.data(), tiny_corpus.feats(), language / "lexicon.txt"
     subprocess.run([root / "steps" / "train_bootstrap.sh", *options, *inputs, language / "mono"], check=True)
     lines = run_ok("decode", "--lm", tiny_corpus.lm, language / "mono", tiny_corpus.feats("test")).stdout
     assert tiny_corpus.word_errors(lines) <= 2

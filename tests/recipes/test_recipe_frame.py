@@ -1,5 +1,6 @@
 """The shell frame of recipes, driven by a toy recipe whose steps only copy text."""
 
+import contextlib
 import os
 import re
 import shlex
@@ -56,7 +57,6 @@ ALL_STAGES = ["data/train", "feats", "exp/first", "exp/first/decode"]
 class Toy:
     def __init__(self, root, folder):
         self.folder, self.work, self.train = folder, folder / "JOB" / "my work", folder / "train"
-        shutil.copytree(root / "utils", folder / "kit/utils")
         for name, text in {"run.sh": RECIPE, "step.sh": STEP, "shared settings.sh": "suffix=''\n"}.items():
             (folder / name).write_text(text)
             (folder / name).chmod(0o755)
@@ -65,8 +65,7 @@ class Toy:
         self.audio.write_text("samples")
         (self.train / "wav.scp").write_text(f"u1 {self.audio}\r\n", "utf-8")
         (self.train / "text").write_text("u1 hello\n")
-        self.environment = {**os.environ, "TOOLKIT": str(folder / "kit"), "HMMTK_CORES": "2"}
-        self.environment["PATH"] += f"{os.pathsep}{root / 'bin'}"
+        self.environment = {**os.environ, "TOOLKIT": str(root), "HMMTK_CORES": "2", "HMMTK_TOOL_SERVER": ""}
 
     def command(self, *options):
         return [self.folder / "run.sh", "--train", self.train, "--work", self.work, *options]
@@ -139,7 +138,7 @@ def test_changed_audio_is_noticed(toy, entry, encoding):
     (toy.train / "wav.scp").write_text(f"u1\t{entry}\r\n", encoding)
     toy.made(cwd=toy.folder)
     toy.audio.write_text("sampled")
-    assert toy.made(cwd=toy.folder) == ALL_STAGES
+    assert toy.made(cwd=toy.folder) == ALL_STAGES[:1]  # It copies only the text, so nothing after it has changed.
 
 
 def test_failed_job_shows_its_cause_and_keeps_earlier_stages(toy):
@@ -151,20 +150,18 @@ def test_failed_job_shows_its_cause_and_keeps_earlier_stages(toy):
     assert toy.backups() == {"exp/first.backup/notes": "why?"}
 
 
-def test_orphans_of_a_killed_run_hold_the_work_directory_until_they_end(toy):
+def test_a_work_directory_in_use_is_refused_and_a_killed_run_takes_its_jobs_with_it(toy):
     process, job = toy.start_paused()
     try:
-        process.kill()
-        process.wait()
         refused = toy.run()
-        assert refused.returncode == 1
-        assert "in use" in refused.stderr
+        assert refused.returncode == 1 and "in use" in refused.stderr
+        process.kill()
+        wait_until(lambda: not is_running(job))
     finally:
-        os.killpg(process.pid, signal.SIGKILL)
-    wait_until(lambda: not is_running(job))
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
     assert toy.made() == ALL_STAGES[2:]
     assert toy.hypothesis() == "u1 hello\n+\n+a\n"
-    assert not toy.backups()
 
 
 @pytest.mark.parametrize(("send", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
@@ -179,7 +176,7 @@ def test_interrupted_run_takes_its_jobs_with_it(toy, send, number):
 def test_users_own_directories_are_never_cleared(toy):
     (toy.work / "exp/first").mkdir(parents=True)
     (toy.work / "exp/first/final.mdl").write_text("precious")
-    assert "was there before" in toy.run().stderr
+    assert "is not the recipe's own" in toy.run().stderr
     assert "lies where the recipe writes" in toy.run("--train", toy.work / "data/train").stderr
     assert (toy.work / "exp/first/final.mdl").read_text() == "precious"
     assert (toy.work / "data/train/text").exists()
@@ -188,7 +185,7 @@ def test_users_own_directories_are_never_cleared(toy):
     assert toy.made("--suffix", "b") == ALL_STAGES[2:]
 
 
-def test_what_the_user_added_or_corrected_outdates_nothing_and_outlives_its_stage(toy):
+def test_what_the_user_added_or_corrected_is_used_and_outlives_its_stage(toy):
     toy.work.mkdir(parents=True)
     (toy.work / "times.tsv").write_text("my timetable")
     toy.made()
@@ -197,9 +194,8 @@ def test_what_the_user_added_or_corrected_outdates_nothing_and_outlives_its_stag
         (toy.work / "exp/first" / name).parent.mkdir(exist_ok=True)
         (toy.work / "exp/first" / name).write_text(text)
     os.utime(toy.work / "exp/first/text", (0, 0))
+    assert toy.made() == ALL_STAGES[3:] and toy.hypothesis() == "corrected"
     assert toy.made() == []
-    (toy.work / "exp/first/decode/hyp.txt").unlink()
-    assert toy.made() == ALL_STAGES[3:]
     assert "kept as" in toy.run("--suffix", "b").stderr
     mine["decode.backup/mine/a b.TextGrid"] = mine.pop("decode/mine/a b.TextGrid")
     kept = {f"exp/first.backup/{name}": text for name, text in {**mine, "decode.yaml.backup": "by hand"}.items()}
@@ -241,6 +237,22 @@ def test_help_and_list_write_nothing(toy):
     assert toy.run("--help").stdout.startswith("A toy recipe.\n\nOptions of every recipe:")
     assert toy.run("--list-systems").stdout == "first   the first (default)\nsecond  the second\n"
     assert not toy.work.exists()
+
+
+@pytest.mark.parametrize(
+    ("option", "inherited", "seen"),
+    [("--pipes", "", "true"), ("", "1", "true"), ("--no-pipes", "1", "false"), ("", "", "false")],
+)
+def test_pipes_reach_a_job_that_inherits_no_variables(toy, option, inherited, seen):
+    """As on a cluster."""
+    runner = toy.folder / "bare.sh"
+    runner.write_text('#!/usr/bin/env bash\nshift 2\nenv -i PATH="$PATH" "${@//JOB/1}"\n')
+    runner.chmod(0o755)
+    with open(toy.folder / "step.sh", "a") as step:
+        step.write('run_jobs "$2/log/pipes" printenv HMMTK_PIPES >"$2/pipes"\n')
+    toy.environment["HMMTK_PIPES"] = inherited
+    toy.made("--cmd", runner, "--nj", "1", *option.split())
+    assert (toy.work / "feats/pipes").read_text() == f"{seen}\n"
 
 
 def test_runner_that_pastes_its_words_into_a_shell_line_works_with_awkward_paths(toy):

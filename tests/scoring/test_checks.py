@@ -88,9 +88,15 @@ def test_worse_partial_and_mismatched_systems_are_named_here_and_in_the_report(a
     assert all(f"Warning: </b>{opening}" in (tmp_path / "report.html").read_text() for opening in openings)
 
 
-@pytest.mark.parametrize(("errors", "plain", "favoured"), [(99, "a", "a"), (104, "b", "a"), (106, "b", "b")])
-def test_benefit_of_the_doubt_is_half_a_standard_deviation(run_tool, tmp_path, errors, plain, favoured):
-    for system, count in {"a": errors, "b": 100}.items():
-        write(tmp_path / "exp" / system / "decode_dev/errors", {0: [f"{count}.000"]})
-    for option, chosen in {"--smoothed": plain, "--benefit-of-doubt": favoured}.items():
-        assert run_tool("choose-system", option, tmp_path, "a", "b").stdout.strip() == chosen
+@pytest.mark.parametrize(("share", "favoured"), [(0.105, "a"), (0.2, "b")])
+def test_a_favoured_system_is_kept_unless_it_is_clearly_worse(add, run_tool, tmp_path, share, favoured):
+    add("a", dev=share)
+    add("b", dev=0.09)
+    assert run_tool("choose-system", tmp_path, "a", "b").stdout == "b\n"
+    assert run_tool("choose-system", "--benefit-of-doubt", tmp_path, "a", "b").stdout == f"{favoured}\n"
+
+
+def test_smoothed_errors_can_decide(run_tool, tmp_path):
+    for system, line in {"a": {99: ["101.500"]}, "b": {100: ["100.250"]}}.items():
+        write(tmp_path / "exp" / system / "decode_dev/errors", line)
+    assert run_tool("choose-system", "--smoothed", tmp_path, "a", "b").stdout == "b\n"

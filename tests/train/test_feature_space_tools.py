@@ -101,8 +101,8 @@ def test_mistakes_are_refused_with_their_cure(tiny_corpus, tiny_mono, tiny_sat, 
     ],
 )
 def test_steps_train_and_keep_the_best_pass(root, tiny_corpus, tiny_mono, tmp_path, step, options, updates):
-    out, dev = tmp_path / "it's new", (tiny_corpus.data("dev"), tiny_corpus.feats("dev"))
-    command = [root / "steps" / step, *options, "--acc-options", "--lm-weight 60", tiny_corpus.feats(), *dev]
+    out, dev = tmp_path / "it's new", ("--dev-data", tiny_corpus.data("dev"), "--dev", tiny_corpus.feats("dev"))
+    command = [root / "steps" / step, *options, "--acc-options", "--lm-weight 60", *dev, tiny_corpus.feats()]
     subprocess.run([*command, tiny_mono, out], check=True, env={**os.environ, "HMMTK_CORES": "1"})
     training, judged = (np.loadtxt(out / name, skiprows=1, ndmin=2) for name in ("training.tsv", "dev.tsv"))
     best, frames = int((out / "best_pass").read_text()), load_statistics([tiny_mono / "stats.npz"]).frames

@@ -179,7 +179,7 @@ def trained(tiny_corpus, tiny_mono, tmp_path_factory):
     """A system with the statistics and terms of one pass of MMI, scaled so that competitors matter."""
     system = shutil.copytree(tiny_mono, tmp_path_factory.mktemp("gbw") / "system")
     competing = "--criterion", "mmi", "--lm-weight", 50, "--beam", "inf", "--competitors", system / "graph.npz"
-    accumulate(tiny_corpus, system, *competing, "--terms", system / "terms", "--threads", 2)
+    accumulate(tiny_corpus, system, *competing, "--utterance-stats", system / "terms", "--threads", 2)
     return system, competing
 
 
@@ -218,7 +218,9 @@ def gain(corpus, system, competing):
 def test_an_update_of_the_gaussians_alone_raises_the_objective(tiny_corpus, trained, method):
     system, competing = trained
     tool = ["est-mmi"] if method == "ebw" else ["est-gbw", "--method", method]
-    estimated(system, *tool, "--update", "gaussians", *(["--terms", system / "terms"] if method == "gbw" else []))
+    estimated(
+        system, *tool, "--update", "gaussians", *(["--utterance-stats", system / "terms"] if method == "gbw" else [])
+    )
     assert gain(tiny_corpus, system, competing) > 0.01
 
 
@@ -235,17 +237,19 @@ def test_est_gbw_refuses_what_it_cannot_use(trained, tmp_path):
     system, _ = trained
     files = system / "model.npz", system / "stats.npz", tmp_path / "new.npz"
     assert "needs --utterance-stats" in run_captured("est-gbw", *files).stderr
-    assert_refused(run_captured("est-gbw", "--terms", tmp_path, *files), tmp_path, "missing")
-    assert_refused(run_captured("est-gbw", "--terms", system / "terms", "--no-regularise", *files), "--start bw")
+    assert_refused(run_captured("est-gbw", "--utterance-stats", tmp_path, *files), tmp_path, "missing")
+    assert_refused(
+        run_captured("est-gbw", "--utterance-stats", system / "terms", "--no-regularise", *files), "--start bw"
+    )
     assert "go with --method gbw" in run_captured("est-gbw", "--method", "rebw", "--target", 1, *files).stderr
     assert not files[2].exists()
 
 
 def test_the_steps_leave_the_pass_that_is_best_on_dev(root, tiny_corpus, tiny_sat, tmp_path):
     out, lattices = tmp_path / "it's out", tmp_path / "the lattices"
-    sets = tiny_corpus.feats(), tiny_corpus.data("dev"), tiny_corpus.feats("dev")
+    sets = "--dev-data", tiny_corpus.data("dev"), "--dev", tiny_corpus.feats("dev"), tiny_corpus.feats()
     for step, *arguments in (
-        ("make_lattices.sh", tiny_corpus.data(), tiny_corpus.feats(), tiny_sat, lattices),
+        ("make_lattices.sh", "--data", tiny_corpus.data(), tiny_corpus.feats(), tiny_sat, lattices),
         ("train_discriminative.sh", "--lattices", lattices, "--update", "gbw", "--passes", "1", *sets, tiny_sat, out),
     ):
         subprocess.run([root / "steps" / step, "--nj", "1", *arguments], check=True)

@@ -3,10 +3,8 @@
 #
 # Usage: import.sh [--tier NAME] [--speaker-pattern REGEX] [--import-options STRING] FOLDER OUT_DIR
 set -euo pipefail
-# shellcheck source=utils/step.sh
 . "$HMMTK_ROOT/utils/step.sh"
 tier='' speaker_pattern='' import_options=''
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 2 "$@"
 

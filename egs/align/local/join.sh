@@ -3,9 +3,7 @@
 #
 # Usage: join.sh SYSTEM_DIR PARTNER_DIR OUT_DIR
 set -euo pipefail
-# shellcheck source=utils/step.sh
 . "$HMMTK_ROOT/utils/step.sh"
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 

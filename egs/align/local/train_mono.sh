@@ -3,9 +3,6 @@
 #
 # Usage: train_mono.sh [OPTION...] TRAIN_DIR FROM_DIR OUT_DIR
 set -euo pipefail
-# shellcheck source=utils/step.sh
-. "$HMMTK_ROOT/utils/step.sh"
-# shellcheck source=steps/lib/ml.sh
 . "$HMMTK_ROOT/steps/lib/ml.sh"
 
 passes=5
@@ -13,7 +10,6 @@ sample_passes='1-4'
 sample_frames=120000
 anneal_passes='1-2'
 split_passes='2-4'
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 from=$2 out=$3

@@ -4,9 +4,7 @@
 #
 # Usage: make_pass_lms.sh TEXT LANG_DIR OUT_DIR
 set -euo pipefail
-# shellcheck source=utils/step.sh
 . "$HMMTK_ROOT/utils/step.sh"
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 text=$1 lang=$2 out=$3

@@ -3,11 +3,9 @@
 #
 # Usage: make_units.sh TRAIN_DIR LEXICON SPELLINGS TOPOLOGY CLASSES OUT_DIR
 set -euo pipefail
-# shellcheck source=utils/step.sh
 . "$HMMTK_ROOT/utils/step.sh"
 
 sizes=128,128,32
-# shellcheck source=utils/parse_options.sh
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 6 "$@"
 train=$1 lexicon=$2 spellings=$3 topology=$4 classes=$5 out=$6

@@ -22,6 +22,11 @@ class ProbabilitySettings:
     floor: float = 1e-5
 
 
+def fading_step(number: int) -> float:
+    """The weight of the new probabilities in this pass: 1, then a tenth less each time, down to a fifth."""
+    return max(11 - number, 2) / 10
+
+
 def _totals(values: Floats, group: Ints) -> Floats:
     return np.maximum(np.bincount(group, values), 1e-300)[group]
 

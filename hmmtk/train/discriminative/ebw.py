@@ -24,8 +24,8 @@ class EbwSettings:
     smoothing: str = "each"  # A D for each Gaussian, or `shared`: Normandin's one constant.
     e: float = 2.0  # Each D is at least this times the Gaussian's competitor count.
     d: float = 0.0  # And at least this.
-    tau: float = 100.0  # I-smoothing: frames of the back-off Gaussian that are added to the reference's.
-    back_off: str = "previous"  # or ml
+    tau: float = 50.0  # I-smoothing: frames of the back-off Gaussian that are added to the reference's.
+    back_off: str = "ml"  # Which keeps later passes from fitting the lattices; or previous.
     variance_shrinkage: float | None = None  # Of that ML estimate, as in MlSettings.
     m_steps: int = 1  # More than one is recursive EBW (Hsiao 2012, eqs. 4.26 and 4.27).
     threshold: float = 0.0  # Statistical EBW: a Gaussian whose K (eq. 4.29) is at most this needs no D.

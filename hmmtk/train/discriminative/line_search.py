@@ -6,6 +6,8 @@ from hmmtk.models.model import Model
 from hmmtk.models.stream import Stream
 from hmmtk.train.statistics import Statistics
 
+MOST_TRIES = 3  # The whole step, a half and a quarter.
+
 
 def has_fallen(before: Statistics, after: Statistics) -> bool:
     """By the frame, so that losing utterances is no gain."""

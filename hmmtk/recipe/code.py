@@ -1,0 +1,66 @@
+"""The code behind a stage: the scripts that its step sources or runs, and the modules that its tools import."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+from hmmtk.recipe.tracing import PACKAGE
+
+Part = TypeVar("Part")
+
+_COMMAND = r"(?:^|[;&|({]|\b(?:then|else|do|exec|bash))[ \t]*"
+_WORD = r"""(?:"(?:\$\([^)]*\)|[^"\n])*"|'[^'\n]*'|[^\s;&|()"'])+"""
+_SOURCED = re.compile(rf"{_COMMAND}(?:\.|source)[ \t]+({_WORD})", re.MULTILINE)
+_RUN = re.compile(rf'{_COMMAND}("?[^\s;&|("]+\.sh"?)(?=[\s;]|$)|([^\s;&|(]+\.(?:py|pl)\b)', re.MULTILINE)
+_UP_TO_LAST_VARIABLE = re.compile(r"^(?:[^$]*\$(?:\{[^}]*\}|\([^)]*\)|\w+))+/?")
+_IMPORT = re.compile(r"^(?:from|import) hmmtk\.?([\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+
+
+def _closure(first: Iterable[Part], following: Callable[[Part], Iterable[Part]]) -> set[Part]:
+    found, waiting = set[Part](), list(first)
+    while waiting:
+        if (part := waiting.pop()) not in found:
+            found.add(part)
+            waiting += following(part)
+    return found
+
+
+def _scripts_named_in(text: str, folders: Sequence[Path]) -> Iterator[Path]:
+    """Only the end of a path is known without running the script, so it is sought in the usual folders."""
+    text = re.sub(r"(?m)^[ \t]*#.*", "", text)
+    for word in [*_SOURCED.findall(text), *map("".join, _RUN.findall(text))]:
+        ending = _UP_TO_LAST_VARIABLE.sub("", word).replace('"', "").replace("'", "")
+        yield from [(folder / ending).resolve() for folder in folders if os.path.isfile(folder / ending)][:1]
+
+
+def scripts_behind(scripts: Sequence[Path], text: str, folders: Sequence[Path]) -> set[Path]:
+    """These scripts, and all that they or this shell text source or run, at any depth."""
+    return _closure(
+        [*scripts, *_scripts_named_in(text, folders)],
+        lambda script: _scripts_named_in(script.read_text("utf-8", "replace"), [script.parent, *folders]),
+    )
+
+
+def function_text(name: str, definitions: str) -> str:
+    """A shell function and those that it calls, out of what `declare -f` prints."""
+    bodies = dict(re.findall(r"(?ms)^(\S+) \(\) $(.*?)^}$", definitions))
+    used = _closure([name], lambda each: bodies.keys() & re.findall(r"[\w-]+", bodies.get(each, "")))
+    return "".join(bodies.get(each, "") for each in sorted(used))
+
+
+@cache
+def _imported_by(source: Path) -> list[Path]:
+    found = []
+    for module, names in _IMPORT.findall(source.read_text("utf-8", "replace")):
+        place = Path(PACKAGE, *module.split("."))
+        found += [place.with_suffix(".py"), *(place / f"{name}.py" for name in re.findall(r"\w+", names))]
+    return [path for path in found if path.is_file()]
+
+
+def modules_behind(files: Iterable[Path]) -> set[Path]:
+    """Those of these files that are hmmtk's modules, and all that they import as they are loaded."""
+    ours = (file for file in files if file.suffix == ".py" and str(file).startswith(PACKAGE) and file.is_file())
+    return _closure(ours, _imported_by)

@@ -1,3 +1,0 @@
-# shellcheck shell=bash
-# For recipes written for hmmtk 0.1.0.
-borrow template vtln vtln_sat mllr quin selection
