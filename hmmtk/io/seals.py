@@ -41,4 +41,4 @@ def sealed_time(time: float, labels: dict[str, str]) -> float:
 def has_seal(time: float, kind: str, labels: str) -> bool:
     units = time * TICKS * UNITS
     ticks, rest = divmod(round(units), UNITS)
-    return abs(units - round(units)) < 0.1 and rest // PLACES[kind] % 1000 == _digits(ticks, labels)
+    return abs(units - round(units)) < 0.25 and rest // PLACES[kind] % 1000 == _digits(ticks, labels)

@@ -1,5 +1,6 @@
 """Boundaries that a person moves and words that they mend stay, and the rest is placed around them."""
 
+import random
 import re
 import shutil
 
@@ -218,3 +219,21 @@ def test_exported_durations_are_the_corrected_ones(align, grid, tmp_path):
     edit(grid, "words", move(1, time))
     align("--export", "durations", "--frame-rate", 100)
     assert round(100 * time) in np.load(tmp_path / "out/frames/durations.npz")["talk"].cumsum()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_any_edits_to_any_transcripts_alignment_stay(align, grid, tmp_path, seed):
+    rng, tokens = random.Random(seed), SAID.split()
+    for _ in range(3):
+        tokens.insert(rng.randrange(7), rng.choice(["—", "[big laugh]", "1984", '"Ma,', "kimasi", "si si ku ask " * 9]))
+    (tmp_path / "talk.txt").write_text(" ".join(tokens), "utf-8")
+    assert align() == align()
+    for _ in range(3):
+        words = tiers_of(grid)["words"]
+        at = rng.randrange(1, len(words))
+        time, label = rng.uniform(words[at - 1].start + 0.002, words[at].end - 0.002), rng.choice(list(LEXICON))
+        edit(grid, "words", move(at, time))
+        edit(grid, "words", relabel(at, label))
+        text, tiers = labels(tiers_of(grid)["words"]), align()
+        assert list(tiers) == ["words", "phones", "utterances"] and labels(tiers["words"]) == text
+        assert (time, label) in [(it.start, it.label) for it in tiers["words"]]

@@ -1,6 +1,7 @@
 """Aligns around a person's corrections: an utterance is cut at each fixed boundary, and its pieces aligned apart."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -86,11 +87,12 @@ def _pieces(name: str, tokens: Sequence[Token], features: FeatureSet) -> Iterato
 
 def _part(whole: AlignedSpeech, piece: _Piece) -> AlignedSpeech:
     """The piece's share of its utterance's alignment, with its tokens counted from 0."""
-    own = range(piece.first, piece.first + len(piece.tokens))
-    words, phones = (
-        tuple(replace(it, token=it.token - piece.first) for it in tier if it.token in own)
-        for tier in (whole.words, whole.phones)
-    )
+
+    def share(tier: Sequence[AlignedInterval]) -> tuple[AlignedInterval, ...]:
+        first, stop = (bisect_left(tier, piece.first + at, key=lambda it: it.token) for at in (0, len(piece.tokens)))
+        return tuple(replace(it, token=it.token - piece.first) for it in tier[first:stop])
+
+    words, phones = share(whole.words), share(whole.phones)
     return AlignedSpeech(words, phones, tuple(it for it in whole.misfits if piece.low <= it.start < piece.high))
 
 
@@ -176,7 +178,7 @@ def align_around(
             whole, parts = speech if len(speech.words) == len(corrected[name]) else None, list[AlignedSpeech]()
             for piece in pieces[name]:
                 own = _chosen(piece, later(apart.pop(piece.name), piece.frames.start * shift), whole)
-                parts.append(_fitted(own, replace(piece, first=sum(len(part.words) for part in parts))))
+                parts.append(_fitted(own, replace(piece, first=parts[-1].words[-1].token + 1 if parts else 0)))
             speech = AlignedSpeech(
                 *(tuple(it for part in parts for it in getattr(part, tier)) for tier in vars(speech))
             )
