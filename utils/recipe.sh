@@ -57,13 +57,15 @@ _ask() {
   [[ -n $_reply ]]
 }
 
-# stage OUTPUT_DIR INPUT... -- COMMAND...: runs the command unless the directory is up to date.
+# stage OUTPUT_DIR [--in-place] INPUT... -- COMMAND...: empties the directory and runs the command, unless it is up to
+# date. --in-place leaves the files there, for a command that takes up the user's corrections to them.
 stage() {
   local _words=("$@") _status=0
   while (($#)) && [[ $1 != -- ]]; do shift; done
   (($# >= 2)) || die "the stage ${_words[0]} has no command; write: stage OUTPUT_DIR INPUT... -- COMMAND..."
   shift
-  _ask stage "$(if declare -F -- "$1" >/dev/null; then declare -f; else type -P -- "$1"; fi)" "${_words[@]}" || return 0
+  _reply=$(if declare -F -- "$1" >/dev/null; then declare -f; else type -P -- "$1" || true; fi)
+  _ask stage "$_reply" "${HMMTK_ENCODING-}" "${_words[@]}" || return 0
   # In the background, because bash would otherwise hold a signal until the command had ended.
   (trap - INT QUIT && HMMTK_READS=$_reply "$@") >&2 &
   wait $! || _status=$?

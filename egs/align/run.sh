@@ -49,7 +49,7 @@ if wanted aligner "triphones trained adaptively, with plain ones to vote on thei
 
   options=(--mirror --adaptation-passes 1)
   ! $elan || options+=(--elan)
-  stage "$work/aligned" "$exp/aligner" "$imported" "$corpus" -- align "${options[@]}" "$exp/aligner" "$imported" "$work/aligned"
+  stage "$work/aligned" --in-place "$exp/aligner" "$imported" -- align "${options[@]}" "$exp/aligner" "$imported" "$work/aligned"
 fi
 
 finish_recipe

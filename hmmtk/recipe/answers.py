@@ -67,7 +67,7 @@ class Rehearsal:
         """Of all that are reported, the last wins a tie, as in the report."""
         return [word for word in words if not word.startswith("-")] or self.plan.reported[::-1]
 
-    def stage(self, program: str, directory: str, *words: str) -> Answer:
+    def stage(self, program: str, encoding: str, directory: str, *words: str) -> Answer:
         self.seen[Path(directory)] = ""
         return None
 
@@ -136,13 +136,15 @@ class Run(Rehearsal):
                 cure = "cut it to those in use, or choose tri, lda or sat"
                 self.plan.leave_out(blocks, f"is for at most {most} words, and the lexicon has {words}; {cure}")
 
-    def stage(self, program: str, directory: str, *words: str) -> Answer:
+    def stage(self, program: str, encoding: str, directory: str, *words: str) -> Answer:
         """words: the inputs, then --, then the command. The answer is the folder for its notes, if it is to run."""
+        in_place = "--in-place" in words[:1]
+        words = words[in_place:]
         cut = words.index("--")
         inputs = [
             Path(word) if Path(word).is_relative_to(self.work) else Path(word).resolve() for word in words[:cut] if word
         ]
-        stage = Stage(Path(directory), inputs, words[cut + 1 :], program)
+        stage = Stage(Path(directory), inputs, words[cut + 1 :], program, encoding, in_place)
         if self.work not in stage.directory.parents or ".." in stage.directory.parts:
             raise InputError(f"the stage {directory} is not inside {self.work}; start its path with $work")
         if not program:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hmmtk.errors import InputError
-from hmmtk.io.ownership import claim
+from hmmtk.io.ownership import claim, is_backup
 from hmmtk.recipe.code import function_text, modules_behind, scripts_behind
 from hmmtk.recipe.contents import (
     ABSENT,
@@ -45,6 +45,8 @@ class Stage:
     inputs: Sequence[Path]  # Those that the recipe named.
     words: Sequence[str]  # Of the command.
     program: str  # The path of its first word or, if that is a function, what `declare -f` prints.
+    encoding: str  # HMMTK_ENCODING, the one variable that changes what a tool makes.
+    in_place: bool  # The command takes up the user's corrections to its outputs, so they are not cleared.
 
 
 @dataclass
@@ -53,7 +55,7 @@ class Making:
 
     stage: Stage
     notes: Path
-    signatures: dict[Path, str]  # Of its scripts, its audio and the files beside it.
+    signatures: dict[Path, str]  # Of its scripts, its audio, and the files in it and beside it.
     states: dict[Path, str]  # Of the inputs that the recipe named outside the work directory.
     untraced: set[Path]  # Its scripts and that audio.
     started: float = field(default_factory=time.monotonic)
@@ -84,7 +86,7 @@ class Stages:
             option, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)
             if option not in ("--nj", "--cmd") and before not in ("--nj", "--cmd"):
                 words.append(option + equals + (value and spelt.get(os.path.realpath(value), value)))
-        words += [*map(str, stage.inputs), function_text(stage.words[0], stage.program)]
+        words += [*map(str, stage.inputs), stage.encoding, function_text(stage.words[0], stage.program)]
         return digest(*map(self._inputs.shortened, words))
 
     def _record(self, directory: Path) -> Path:
@@ -109,8 +111,8 @@ class Stages:
         if not stamp or stamp.command != self.command(stage):
             return False
         for name, content in stamp.wrote.items():
-            path = stage.directory / name
-            if self.contents.of(path) != content if is_only_for_tools(name) else not os.path.lexists(path):
+            path, is_exact = stage.directory / name, stage.in_place or is_only_for_tools(name)
+            if not os.path.lexists(path) or (is_exact and self.contents.of(path) != content):
                 return False
         outside = self._outside(stage.directory, stamp) if stamp.reads_outside else {}
         return outside is not None and all(
@@ -123,7 +125,7 @@ class Stages:
         """Correct the paths in the stage's tables, if the work directory has been moved or copied."""
         stamp = load_stamp(directory)
         if stamp and stamp.placed and stamp.place != str(self.work) and not directory.is_symlink():
-            mention, placed = mention_of(self.contents.places), {directory / name for name in stamp.placed}
+            mention, placed = mention_of([stamp.place]), {directory / name for name in stamp.placed}
             for file in placed.intersection(walk(directory)):
                 if self.contents.of(file) == stamp.wrote.get(str(file.relative_to(directory))):
                     replace_own(file, mention.sub(lambda _: os.fsencode(self.work), file.read_bytes()))
@@ -150,12 +152,15 @@ class Stages:
             )
         stamp = load_stamp(directory)
         is_anothers = stamp and (directory / "model.npz").exists() and self._outside(directory, stamp) is None
-        if stamp and not is_anothers and not directory.is_symlink():
+        earlier = {}
+        if stage.in_place:
+            earlier = stamp.wrote if stamp else {}
+        elif stamp and not is_anothers and not directory.is_symlink():
             clear_beside(directory, stamp, self.contents)
             clear(directory, self.contents)
         elif directory.is_dir() and any(directory.iterdir()):
             keep(directory, "was made elsewhere, or by another version of hmmtk")
-        self._save(directory, Stamp(running=True), {})
+        self._save(directory, Stamp(running=True, wrote=earlier), {})
 
         notes = self._record(directory).with_suffix(".reads")
         shutil.rmtree(notes, ignore_errors=True)
@@ -164,7 +169,7 @@ class Stages:
         text = function_text(stage.words[0], stage.program)
         scripts = scripts_behind([Path(stage.program).resolve()] * is_script, text, self._script_folders)
         scripts.update(audio for path in stage.inputs for audio in audio_of(path))
-        signatures = {file: signature(file) for file in (*scripts, *self._files_beside(directory))}
+        signatures = {file: signature(file) for file in (*scripts, *walk(directory), *self._files_beside(directory))}
         states = {path: self._inputs.state(WHOLE, path) for path in stage.inputs if self.work not in path.parents}
         return Making(stage, notes, signatures, states, scripts)
 
@@ -172,11 +177,18 @@ class Stages:
         """Record what the step wrote and, if it succeeded, what it read."""
         directory = making.stage.directory
         stamp = Stamp(seconds=round(time.monotonic() - making.started, 2))
-        for file in walk(directory):
-            name = file.relative_to(directory)
-            if not is_bookkeeping(name) and owner_of(file.parent, self.work) == directory:
-                stamp.wrote[str(name)] = self.contents.of(file)
-                stamp.placed += [str(name)] * self.contents.names_work(file)
+        earlier = (load_stamp(directory) or Stamp()).wrote
+        for file in list(walk(directory)):
+            name = str(file.relative_to(directory))
+            if is_bookkeeping(Path(name)) or is_backup(file) or owner_of(file.parent, self.work) != directory:
+                continue
+            if signature(file) != making.signatures.get(file):
+                stamp.wrote[name] = self.contents.of(file)
+                stamp.placed += [name] * self.contents.names_work(file)
+            elif name in earlier and not succeeded:
+                stamp.wrote[name] = earlier[name]
+            elif name in earlier and not directory.is_symlink():
+                keep(file, "is left from an earlier run")
         stamp.place = str(self.work) if stamp.placed else ""
         beside = [file for file in self._files_beside(directory) if signature(file) != making.signatures.get(file)]
         if beside and (outer := load_stamp(directory.parent)):

@@ -1,5 +1,6 @@
 """egs/tidigits from audio to its table, on a small tree in the layout of TIDIGITS. The audio is not speech."""
 
+import re
 import shutil
 import subprocess
 
@@ -8,7 +9,13 @@ import pytest
 import soundfile
 from helpers import LEXICON, RATE, run_ok, speak
 
+from hmmtk.models.model import load_model
+
 SOUND_OF = dict(zip("1289zo", LEXICON, strict=True))
+BY_MMI = [
+    *(f"discrete_{name}" for name in ("corrective", "near_miss", "mmi", "exp", "frame_exp", "frame_weight")),
+    *("semicont_mmi", "semicont_exp", "gender_mmi", "continuous_mmi", "continuous_sat_mmi"),
+]
 SPEAKERS = {
     "train/man/aa": 0.93,
     "train/man/ab": 0.96,
@@ -26,7 +33,10 @@ def tree(tmp_path_factory):
         (folder / speaker).mkdir(parents=True)
         lengths = rng.integers(2, 5, 12 if "/aa" in speaker or "/ac" in speaker else 2)
         for digits in [*SOUND_OF, *("".join(rng.choice(list(SOUND_OF), length)) for length in lengths)]:
-            samples, _ = speak([SOUND_OF[digit] for digit in digits], rng, factor)
+            said = [SOUND_OF[digit] for digit in digits]
+            if speaker.startswith("train") and len(said) == 4 and rng.random() < 0.5:
+                said[1] = "ma" if said[1] != "ma" else "ku"  # So that discriminative training has errors to learn from.
+            samples, _ = speak(said, rng, factor)
             soundfile.write(folder / speaker / f"{digits}a.wav", samples, RATE, "PCM_16", format="NIST")
     return folder
 
@@ -52,12 +62,38 @@ def test_a_tidigits_tree_is_recognised_and_a_second_run_does_nothing(root, tree,
     assert "nothing to do" in run_recipe(root, tree, work, "--systems", "discrete")[0].stderr
 
 
+@pytest.fixture(scope="module")
+def rates(root, tree, work):
+    return run_recipe(root, tree, work, "--systems", "all", "--mmi-passes", "1")[1]
+
+
 @pytest.mark.slow
-def test_every_system_trains_and_the_best_can_be_copied(root, tree, work, tmp_path):
-    _, rates = run_recipe(root, tree, work, "--systems", "all", "--mmi-passes", "1")
+def test_every_system_trains_and_the_best_can_be_copied(rates, work, tmp_path):
     assert len(rates) == 24 and max(rates.values()) < 30, rates
     best = shutil.copytree(work / "exp" / "best", tmp_path / "elsewhere")
     assert run_ok("decode", best, work / "data" / "test").stdout == (best / "decode_test" / "hyp.txt").read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("system", BY_MMI)
+def test_mmi_raises_its_objective(rates, work, system):
+    """As check-step measures it, on the same utterances before and after the first update."""
+    last_check = max(work.glob(f"exp/{system}/log/check.1.*.log"))
+    before, after = map(float, re.findall(r"objective (\S+) per frame", last_check.read_text()))
+    assert after > before
+    if "exp" in system or "frame" in system:
+        first, start = (load_model(work / "exp" / name / "model.npz") for name in (f"{system}_first", "discrete"))
+        learnt = first.frame_exponents.table if first.frame_exponents else [it.exponent for it in first.streams]
+        assert np.ptp(learnt) > 0 == np.ptp([it.exponent for it in start.streams])
+
+
+@pytest.mark.slow
+def test_gdft_and_gbw_raise_their_objective(rates, root, tree, work):
+    """Each figure is from before its pass's update, so it takes two passes to see one."""
+    run_recipe(root, tree, work, "--systems", "continuous_gdft,continuous_gbw", "--mmi-passes", "2")
+    for system in ("continuous_gdft", "continuous_gbw"):
+        before, after = np.loadtxt(work / "exp" / system / "training.tsv", skiprows=1, usecols=1)
+        assert after > before, system
 
 
 def test_the_template_has_the_systems_for_a_small_vocabulary_only(root, tmp_path):

@@ -1,7 +1,5 @@
 """The systems of egs/mboshi, on a small tree in that corpus's layout. The audio is not speech."""
 
-import re
-import shutil
 import subprocess
 
 import numpy as np
@@ -13,26 +11,13 @@ from hmmtk.models.model import load_model
 
 pytestmark = pytest.mark.slow
 
-# Each step at least once; the other systems differ in its options. MPE needs more confusable sounds than these.
-TRAINED = "mono", "tri", "lda", "sat", "tied", "gbw", "gdft", "gdft_fmmi", "gdft_fmmi_sebw", "single_pass"
-SYSTEMS = *TRAINED, "tied_shared", "two_pass", "subwords", "best"
+DISCRIMINATIVE = [
+    *("bmmi", "bmmi_lattices", "mmi", "mpe", "mce", "gbw", "rebw", "sebw", "gdft", "fmmi", "rdlt"),
+    *("gdft_bmmi", "fmmi_bmmi", "gdft_fmmi", "gdft_fmmi_sebw"),
+]
+TRAINED = "mono", "tri", "lda", "sat", "tied", *DISCRIMINATIVE
+SYSTEMS = *TRAINED, "single_pass", "tied_shared", "two_pass", "subwords", "best"
 SITTINGS = "2015-09-08-11-18-39", "2016-02-18-19-03-41"
-
-
-def with_two_passes(root, folder):
-    """A copy of the shell scripts in which discriminative steps make two passes, the fewest that show a gain."""
-    for name in ("steps", "utils"):
-        shutil.copytree(root / name, folder / name)
-    for name in ("egs/mboshi", "egs/template", "egs/tidigits"):
-        shutil.copytree(root / name, folder / name, ignore=shutil.ignore_patterns("work"))
-    for name in ("bin", "conf", "hmmtk", ".venv", "pyproject.toml"):
-        (folder / name).symlink_to(root / name)
-    for name in ("discriminative", "gdft", "fmmi", "single_pass"):
-        step = folder / f"steps/train_{name}.sh"
-        step.write_text(re.sub(r"(?m)^passes=\d+", "passes=2", step.read_text()))
-    for recipe in folder.glob("egs/*/run.sh"):
-        recipe.write_text(re.sub(r"(train_discriminative.sh .*--passes) \d+", r"\1 2", recipe.read_text()))
-    return folder
 
 
 @pytest.fixture(scope="module")
@@ -50,8 +35,8 @@ def work(root, tmp_path_factory):
                     words = [word + word[-1] for word in words]
                 audio.with_suffix(".mb.cleaned").write_text(" ".join(words))
     options = "--corpus", folder, "--work", folder / "work", "--nj", "1", "--systems", ",".join(SYSTEMS)
-    recipe = with_two_passes(root, tmp_path_factory.mktemp("scripts")) / "egs/mboshi/run.sh"
-    done = subprocess.run([recipe, *options], capture_output=True, text=True)
+    command = [root / "egs/mboshi/run.sh", *options, "--mmi-passes", "2"]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return folder / "work"
 
@@ -62,11 +47,24 @@ def test_every_system_recognises_the_test_set(work):
     assert rates.keys() >= set(SYSTEMS) and max(rates.values()) < 20, rates
 
 
-def test_all_training_raises_its_objective(work):
+def gain(system):
     """Each figure is from before its pass's update, so an update that does nothing leaves them equal."""
-    curves = {path.parent.name: np.loadtxt(path, skiprows=1, usecols=1) for path in work.glob("exp/*/training.tsv")}
-    assert curves.keys() > set(TRAINED)
-    assert not {name: curve for name, curve in curves.items() if not curve[-1] > curve[0] + 1e-5}
+    first, *_, last = np.loadtxt(system / "training.tsv", skiprows=1, usecols=1)
+    return last - first
+
+
+@pytest.mark.parametrize("system", [*TRAINED, "sat_bmmi"])
+def test_training_raises_its_objective(work, system):
+    assert gain(work / "exp" / system) > 0
+
+
+def test_a_second_single_pass_sees_the_gain_of_the_first(root, work, tmp_path):
+    feats = work / "feats/mfcc_pitch"
+    options = "--nj", "1", "--passes", "2", "--lattices", work / "lattices/lda", "--dev", feats / "dev"
+    subprocess.run(
+        [root / "steps/train_single_pass.sh", *options, feats / "train", work / "exp/lda", tmp_path], check=True
+    )
+    assert gain(tmp_path) > 0
 
 
 def test_sittings_are_adapted_to_and_models_have_the_parts_that_their_steps_add(work):

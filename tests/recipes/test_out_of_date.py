@@ -169,6 +169,22 @@ def test_a_run_killed_at_its_first_stage_holds_nothing_up(recipe, train):
     assert recipe.made() == ["data"]
 
 
+def test_a_stage_made_in_place_sees_corrections_and_leaves_no_old_output(recipe):
+    recipe.write("""
+        mark() { for name in "${@:2}"; do echo run >>"$1/$name"; done; }
+        stage "$work/out" --in-place -- mark "$work/out" ${NAMES-a b}
+    """)
+    recipe.made()
+    (recipe.work / "out/notes").write_text("mine")
+    assert recipe.made() == []
+    (recipe.work / "out/a").write_text("corrected\n")
+    assert recipe.made() == ["out"] and recipe.made() == []
+    recipe.environment["NAMES"] = "a"
+    recipe.made()
+    files = {path.name: path.read_text() for path in recipe.work.glob("out/[!.]*")}
+    assert files == {"a": "corrected\nrun\nrun\n", "b.backup": "run\nrun\n", "notes": "mine"}
+
+
 def test_no_stamp_leads_outside_its_stage(recipe, tmp_path):
     recipe.write("""
         fill() { echo "$2" >"$1/text"; echo "$1/" >"$1/place"; }

@@ -119,6 +119,8 @@ def test_only_what_is_out_of_date_is_made_again(toy):
     for output in ["exp/first/decode/hyp.txt", "exp/first/decode.yaml"]:
         (toy.work / output).unlink()
         assert toy.made() == ALL_STAGES[3:]
+    toy.environment["HMMTK_ENCODING"] = "cp1251"
+    assert toy.made() == ALL_STAGES
     assert toy.made("--suffix", "b") == ALL_STAGES[2:]
     for script in ["step.sh", "shared settings.sh"]:
         with open(toy.folder / script, "a") as file:
