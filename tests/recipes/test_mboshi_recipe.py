@@ -28,7 +28,10 @@ def work(root, tmp_path_factory):
             for index in range(count):
                 words = rng.choice(list(LEXICON), rng.integers(3, 7)).tolist()
                 name = f"{speaker}_{SITTINGS[index % 2]}_{part}{index}.wav"
-                audio = write_wav(folder / part / name, speak(words, rng, factor)[0])
+                samples = speak(words, rng, factor)[0]
+                if part == "train" and index % 4 == 3:  # Someone talks over it, which gives MPE and MCE close calls.
+                    samples += np.resize(speak(rng.choice(list(LEXICON), 8), rng, factor)[0], len(samples))
+                audio = write_wav(folder / part / name, samples)
                 if part == "train" and index % 4 == 1:  # A wrong word, so that discriminative training has errors.
                     words[1] = {"ma": "ku", "ku": "si"}.get(words[1], "ma")
                 if (part, speaker, index) == ("train", "ann", 0):  # It is held out, and so gives dev unknown words.
