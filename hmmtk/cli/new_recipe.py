@@ -18,7 +18,7 @@ PATH_SH = """\
 # Finds hmmtk: sets HMMTK_ROOT and puts the tools, steps and utils on the PATH. Change these paths if hmmtk moves.
 {lines}
 """
-COPIED = ("*.sh", "*.md", "Makefile", "conf", "local")
+COPIED = ("*.sh", "*.md", "*.py", "Makefile", "conf", "local", "pipeline")
 
 
 def toolkit_root() -> Path:
@@ -62,15 +62,16 @@ def copy_recipe(source: Path, target: Path) -> None:
             copy.chmod(mode | (mode & 0o444) >> 2)
 
 
-@tool("new-recipe template mine", "mine/run.sh --help")
+@tool("new-recipe template mine", "mine/run.sh --help", "new-recipe examples examples")
 @click.argument("recipe")
 @click.argument("out_dir", type=PATH)
 def command(recipe: str, out_dir: Path) -> None:
     """Copy a recipe into a directory of your own, to run and change.
 
-    RECIPE is template, for your own data, or the name of a corpus's recipe, such as tidigits.
+    RECIPE is template, for your own data, or the name of a corpus's recipe, such as tidigits. The name examples gives
+    the manual's example programs.
     """
-    source = find_recipe(recipe)
+    source = toolkit_root() / recipe if recipe == "examples" else find_recipe(recipe)
     out_dir.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=out_dir) as scratch:
         copy_recipe(source, Path(scratch))
@@ -80,4 +81,5 @@ def command(recipe: str, out_dir: Path) -> None:
             raise InputError(f"{out_dir / taken[-1]}: this would be replaced; choose another directory")
         for name in names:
             Path(scratch, name).rename(out_dir / name)
-    log.info(f"wrote {out_dir / 'run.sh'}; its --help says what it needs")
+    script = out_dir / "run.sh"
+    log.info(f"wrote {script}; its --help says what it needs" if script.name in names else f"wrote {out_dir}")

@@ -71,6 +71,8 @@ def test_read_only_install_with_no_home_writes_a_recipe_that_finds_its_tools(whe
     call("chmod", "-R", "a-w", prefix)
     try:
         call(prefix / "bin/hmmtk", "new-recipe", "template", AWKWARD, **options)
+        call(prefix / "bin/hmmtk", "new-recipe", "examples", "examples", **options)
+        assert all((tmp_path / "examples" / name).is_file() for name in ("pipeline/Makefile", "new_criterion.py"))
         assert "mono" in call(f"{AWKWARD}/run.sh", "--list-systems", **options).stdout
         assert "mono" in call(prefix / "bin/hmmtk", "run", "an4", "--list-systems", **options).stdout
         found = call("bash", "-c", '. "$0/path.sh"; type -P score run_local.sh', AWKWARD, **options).stdout
