@@ -68,7 +68,7 @@ def filling(front_end: FrontEnd, band: Band | None) -> Floats | None:
     """(mel bins, mel bins) Takes the log energy of each mel band outside `band` from those within it."""
     if band is None:
         return None
-    centres = np.linspace(*mel(np.array(front_end.band)), front_end.mel_bins + 2)[1:-1]
+    centres = np.linspace(mel(front_end.band[0]), mel(front_end.band[1]), front_end.mel_bins + 2)[1:-1]
     heard = np.flatnonzero((mel(band[0]) <= centres) & (centres <= mel(band[1])))
     if len(heard) < 3:
         return None

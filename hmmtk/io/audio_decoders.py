@@ -141,14 +141,14 @@ def _frames(part: BinaryIO, name: str) -> Iterator[Any]:
             for frame in frames:
                 gap = 0 if is_bare or frame.time is None else frame.time - due
                 if least < gap < LONGEST_GAPS - filled:
-                    missing, filled, due = round(gap * frame.rate), filled + gap, frame.time
+                    missing, filled, due = round(gap * frame.rate), filled + gap, due + gap
                     for done in range(0, missing, frame.rate):
                         silence = av.AudioFrame("flt", frame.layout, min(frame.rate, missing - done))
                         silence.planes[0].update(bytes(silence.planes[0].buffer_size))
                         silence.rate = frame.rate
                         yield silence
                 elif abs(gap) > 1:  # The clock starts again, as where two streams were joined.
-                    due = frame.time
+                    due += gap
                 due, least, frame.pts = due + frame.samples / frame.rate, SHORTEST_GAP, None
                 yield frame
 
@@ -161,7 +161,9 @@ def decode_with_ffmpeg(parts: Iterable[BinaryIO], name: str, stack: ExitStack) -
         for _, run in groupby(chain([first], frames), lambda frame: (frame.rate, frame.layout.name, frame.format.name)):
             to_floats = av.AudioResampler("flt", first.layout, first.rate, frame_size=1 << 15)
             for converted in chain.from_iterable(map(to_floats.resample, chain(run, [None]))):
-                yield (np.nan_to_num(converted.to_ndarray(), posinf=0, neginf=0) * FULL_SCALE).tobytes()
+                yield (
+                    np.nan_to_num(np.asarray(converted.to_ndarray(), np.float32), posinf=0, neginf=0) * FULL_SCALE
+                ).tobytes()
 
     try:
         frames = (frame for part in parts for frame in _frames(part, name))

@@ -124,7 +124,7 @@ def test_digital_silence_is_finite_varied_and_repeatable():
 
 def test_dither_is_white_noise_of_the_stated_level():
     dithered = CepstraStream(replace(PLAIN, dither=2.0), 16000).accept(np.zeros(160000, np.float32))
-    noisy = features_of_samples(np.random.default_rng(0).normal(0, 2, 160000), 16000, PLAIN)
+    noisy = CepstraStream(PLAIN, 16000).accept(np.random.default_rng(0).normal(0, 2, 160000))
     np.testing.assert_allclose((dithered.mean(axis=0) - noisy.mean(axis=0)) / noisy.std(axis=0), 0, atol=0.2)
 
 
