@@ -79,7 +79,7 @@ def quiet_gain(blocks: Iterable[Floats], rate: int) -> np.float32:
     levels, loud, is_rounded = [np.zeros(0, np.float32)], 0, True
     for block in blocks:
         levels.append(frame_levels(block, rate))
-        if (loud := loud + np.count_nonzero(levels[-1] >= QUIET)) > CLICK_FRAMES:
+        if (loud := loud + int((levels[-1] >= QUIET).sum())) > CLICK_FRAMES:
             return np.float32(1)
         is_rounded = is_rounded and not (block % 1).any()
     heard = np.sort(np.concatenate(levels))
