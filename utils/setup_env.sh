@@ -43,7 +43,7 @@ if ! $locked; then
   mkdir -p "$venv" 2>/dev/null && [[ -w $venv ]] ||
     die "cannot write $venv; copy the checkout to a place of your own, or install it with pip"
   exec 8>>"$venv/lock"
-  "$python" -I "$root/utils/lock.py" --wait 8
+  "$python" -I "$root/utils/lock.py" 8
   exec "$BASH" "$0" --locked --dev "$dev" # Whoever held the lock may have done the work.
 fi
 

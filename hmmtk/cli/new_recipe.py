@@ -43,10 +43,7 @@ def scripts_dir() -> Path:
 def path_sh(root: Path) -> str:
     lines = [f". {shlex.quote(str(root / 'utils/path.sh'))}"]
     if not (root / "bin/hmmtk").exists():
-        lines[:0] = [
-            f"export PATH={shlex.quote(str(scripts_dir()))}:$PATH",
-            f"export HMMTK_PYTHON={shlex.quote(sys.executable)}",
-        ]
+        lines.insert(0, f"export PATH={shlex.quote(str(scripts_dir()))}:$PATH")
     return PATH_SH.format(lines="\n".join(lines))
 
 

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 
 import click
 
@@ -21,7 +20,6 @@ def command(recipe: str, options: tuple[str, ...]) -> None:
     script = find_recipe(recipe) / "run.sh"
     if not (toolkit_root() / "bin/hmmtk").exists():
         os.environ["PATH"] = f"{scripts_dir()}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
-        os.environ["HMMTK_PYTHON"] = sys.executable
     for ignored in (signal.SIGPIPE, signal.SIGXFSZ):  # By Python, and so by all that it starts.
         signal.signal(ignored, signal.SIG_DFL)
     os.execvp("bash", ["bash", str(script), "--work", os.path.join("work", recipe), *options])
