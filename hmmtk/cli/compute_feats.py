@@ -1,19 +1,24 @@
 """The tool compute-feats."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
 from hmmtk import log
 from hmmtk.cli.common import PATH, job_option, pipes_option, threads_option, tool
+from hmmtk.cli.options.encoder import encoder_options
 from hmmtk.cli.options.neural import frame_rate_option
+from hmmtk.features.encoder.options import encoder_settings, using_encoder
 from hmmtk.features.external import with_matrices
 from hmmtk.features.extract import extract_features, read_warps
 from hmmtk.features.frontend import FrontEnd, load_front_end
 from hmmtk.features.store import FeatureSet
 from hmmtk.features.write import join_shares, share_dir, write_features
 from hmmtk.io.atomic import remove
-from hmmtk.io.datadir import read_data_dir
+from hmmtk.io.datadir import DataDir, read_data_dir
+
+ENCODED = "encoded.partial"  # Lets an interrupted run go on, unless --keep-encoded names another place.
 
 
 def parse_speeds(context: click.Context, option: click.Parameter, value: str) -> list[float]:
@@ -36,6 +41,17 @@ def front_end_of(folder: Path) -> FrontEnd:
     return load_front_end(folder / "frontend.yaml")
 
 
+def projected(front_end: FrontEnd, data: DataDir, alignments: Path | None, kept: Path, threads: int) -> FrontEnd:
+    from hmmtk.graphs.graph import Graph
+    from hmmtk.io.record_tables import Table
+    from hmmtk.train.encoder_projection import with_projection
+
+    front_end = with_projection(front_end, data, Table(alignments, Graph) if alignments else None, kept, threads)
+    method = "LDA on the aligned states" if alignments else "PCA; --alignments would give better ones"
+    log.info(f"chose {front_end.encoder_dims} directions of {front_end.encoder} by {method}")
+    return front_end
+
+
 @tool(
     "compute-feats data/train feats/train",
     "compute-feats --like feats/train data/test feats/test",
@@ -45,11 +61,12 @@ def front_end_of(folder: Path) -> FrontEnd:
 )
 @click.option(
     "--config",
+    "--front-end",
     type=PATH,
     metavar="YAML",
     callback=find_config,
-    help="A file of front end settings, or the name of one of ours: mfcc has no pitch, and kaldi gives Kaldi's "
-    "features.  [default: mfcc_pitch, as in the recipes]",
+    help="A file of front end settings, or the name of one of ours: mfcc has no pitch, kaldi gives Kaldi's "
+    "features, and whisper adds a pretrained encoder's.  [default: mfcc_pitch, as in the recipes]",
 )
 @click.option(
     "--like",
@@ -77,6 +94,14 @@ def front_end_of(folder: Path) -> FrontEnd:
     callback=parse_speeds,
     help="Speed perturbation: a copy of the speech at each speed, such as 0.9,1.0,1.1, to enlarge a training set.",
 )
+@click.option(
+    "--alignments",
+    type=PATH,
+    metavar="DIR",
+    help="For an encoder: a trained system's alignments of this speech, such as exp/tri/alignments. They show which "
+    "of the encoder's outputs tell the sounds apart.",
+)
+@encoder_options
 @job_option
 @click.option(
     "--join",
@@ -95,6 +120,7 @@ def command(
     frame_rate: float | None,
     warps: Path | None,
     speeds: list[float],
+    alignments: Path | None,
     job: tuple[int, int],
     join: int | None,
     threads: int,
@@ -121,10 +147,22 @@ def command(
     factors = read_warps(warps, data) if warps else None
     output = feats_dir if job == (1, 1) else share_dir(feats_dir, *job)
     nearest = next(directory for directory in (output, *output.absolute().parents) if directory.is_dir())
-    features = extract_features(data, front_end, threads, factors, speeds, job, scratch_dir=nearest)
+    unprojected, kept = front_end.encoder and not front_end.encoder_projection, encoder_settings().kept
+    if alignments and not unprojected:
+        raise click.UsageError("--alignments goes with --front-end whisper, or another that has an encoder")
+    if unprojected:
+        if job != (1, 1):
+            raise click.UsageError("the encoder's projection is learnt by one job; run that first, then --like it")
+        front_end = projected(front_end, data, alignments, kept or output / ENCODED, threads)
+    with using_encoder(kept=kept or output / ENCODED):
+        features = extract_features(data, front_end, threads, factors, speeds, job, scratch_dir=nearest)
     if output != feats_dir:
         remove(feats_dir / "feats.scp")  # It may point into the share that is being replaced.
     write_features(output, features, threads)
+    for file in (output / ENCODED).glob("*.encoded"):
+        file.unlink()
+    with suppress(OSError):
+        (output / ENCODED).rmdir()
     report(features)
 
 

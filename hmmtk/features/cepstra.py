@@ -130,6 +130,11 @@ class CepstraStream:
         shape = front_end.cepstra, front_end.mel_bins, front_end.lifter
         self._sphinx = SphinxSteps(front_end, cosine_transform(*shape)) if front_end.sphinx else None
         self._edges = None if front_end.snip_edges else MirroredEdges(front_end)
+        self._encoder = None
+        if front_end.encoder:
+            from hmmtk.features.encoder.stream import EncoderStream
+
+            self._encoder = EncoderStream(front_end)
 
     def accept(self, samples: Floats) -> Floats:
         return self._analyse(self._resampler.accept(samples))
@@ -139,7 +144,8 @@ class CepstraStream:
 
     def _analyse(self, samples: Floats, last: bool = False) -> Floats:
         frames = self._frames(self._edges.accept(samples, last) if self._edges else samples, last)
-        return self._kaldi_pitch.accept(samples, frames, last) if self._kaldi_pitch else frames
+        appender = self._kaldi_pitch or self._encoder
+        return appender.accept(samples, frames, last) if appender else frames
 
     def _frames(self, samples: Floats, last: bool) -> Floats:
         front_end, tables = self._front_end, self._tables

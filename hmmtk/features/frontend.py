@@ -1,6 +1,7 @@
 """The settings that turn audio into feature vectors. Every model file carries them."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
@@ -36,6 +37,7 @@ RANGES = {
     "min_f0": (20, 500),
     "max_f0": (50, 2000),
     "fft_points": (0, 65536),
+    "encoder_dims": (0, 256),
 }
 KALDI_PITCH_FEATURES = "voicing", "pitch", "delta", "raw"
 SPHINX_TRANSFORMS, SPHINX_STEPS = ("dct", "legacy"), ("round_filters", "remove_dc", "remove_noise")
@@ -77,6 +79,11 @@ class FrontEnd:
     normalise_pitch: bool = added(True)  # whether the columns after the cepstra are normalised like them
     sphinx: str = added("")  # for CMU Sphinx's cepstra: its transform and switches, such as "dct remove_noise"
     fft_points: int = added(0)  # at least this many; 0 takes the power of two that holds a frame
+    encoder: str = added("")  # a Whisper on the Hugging Face hub, whose projected outputs are the last coefficients
+    encoder_layers: str = added("")  # whose outputs are joined, such as "6 9"
+    encoder_dims: int = added(0)  # that the projection keeps
+    encoder_sha256: str = added("")  # of the weights' file; compute-feats sets it, and the next
+    encoder_projection: str = added("")  # (encoder_dims, the layers' width) little-endian float32, in base64
 
     def __post_init__(self) -> None:
         if self.kind == "external":  # Both need the audio.
@@ -90,7 +97,7 @@ class FrontEnd:
     @property
     def coefficients(self) -> int:
         """How many numbers are measured from a frame."""
-        return self.cepstra + 2 * self.pitch + len(self.kaldi_pitch.split())
+        return self.cepstra + 2 * self.pitch + len(self.kaldi_pitch.split()) + self.encoder_dims
 
     @property
     def static_dims(self) -> int:
@@ -131,7 +138,9 @@ class FrontEnd:
 
     @property
     def without_pitch(self) -> "FrontEnd":
-        return replace(self, pitch=False, kaldi_pitch="")
+        """The cepstra alone, so without an encoder too."""
+        plain = {field.name: field.default for field in fields(self) if field.name.startswith("encoder")}
+        return replace(self, pitch=False, kaldi_pitch="", **plain)  # type: ignore[arg-type]
 
     @classmethod
     def external(cls, dims: int, shift_seconds: float) -> "FrontEnd":
@@ -172,6 +181,8 @@ class FrontEnd:
             return "sphinx needs pitch: false and energy: c0"
         if self.kaldi_pitch and (self.pitch or self.min_f0 >= self.max_f0):
             return "kaldi_pitch needs pitch: false, and a min_f0 below max_f0"
+        if problem := self._encoder_problem():
+            return problem
         if self.coefficients > self.cepstra and self.streams == "split":
             return "pitch has no stream of its own; set streams to single, or pitch to false"
         if self.frame_shift_ms > self.frame_length_ms and self.kind != "external":
@@ -183,6 +194,19 @@ class FrontEnd:
         low, high = self.band
         if self.sample_rate and not low + 1 < high <= self.sample_rate / 2:
             return f"{low:g} to {high:g} Hz is no band of {self.sample_rate} Hz audio; change low_ or high_frequency"
+        return None
+
+    def _encoder_problem(self) -> str | None:
+        if not (self.encoder or self.encoder_layers or self.encoder_dims):
+            return None
+        if not re.fullmatch(r"\w[\w-]*/\w+([.-]\w+)*", self.encoder, re.ASCII):
+            return f"encoder is {self.encoder!r}; give a name like openai/whisper-base, and a folder with --encoder-dir"
+        if not (re.fullmatch(r"[1-9][0-9]?( [1-9][0-9]?){0,3}", self.encoder_layers) and self.encoder_dims):
+            return 'an encoder needs encoder_dims, such as 40, and up to four encoder_layers in quotes, such as "4 6"'
+        if not re.fullmatch("[0-9a-f]{64}" if self.encoder_projection else "([0-9a-f]{64})?", self.encoder_sha256):
+            return "encoder_sha256 is no checksum; remove it and encoder_projection, and compute-feats sets them"
+        if self.kind != "mfcc" or self.streams != "single" or self.kaldi_pitch:
+            return "an encoder needs kind: mfcc, streams: single and no kaldi_pitch"
         return None
 
 

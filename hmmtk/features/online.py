@@ -100,8 +100,8 @@ class OnlineFeatures:
 
     def __init__(self, front_end: FrontEnd, rate: int, prior_mean: Floats | None = None, warp: float = 1.0) -> None:
         self.front_end = front_end = replace(front_end, sample_rate=front_end.sample_rate or choose_sample_rate([rate]))
-        if front_end.kaldi_pitch:
-            raise InputError("the model's pitch features need the whole of an utterance; give it files, not a stream")
+        if front_end.kaldi_pitch or front_end.encoder:
+            raise InputError("the model's features need the whole of an utterance; give it files, not a stream")
         if prior_mean is not None and np.shape(prior_mean) != (front_end.coefficients,):
             raise InputError(f"the prior mean has shape {np.shape(prior_mean)}; give {front_end.coefficients} cepstra")
         is_narrow = prior_mean is not None and rate / 2 < fillable_top(front_end, prior_mean)
