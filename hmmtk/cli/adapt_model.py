@@ -7,6 +7,7 @@ from hmmtk.adapt.map import MapSettings
 from hmmtk.cli.common import PATH, pipes_option, threads_option, tool
 from hmmtk.cli.options.adaptation import adaptation_options
 from hmmtk.cli.options.data import encoding_option
+from hmmtk.cli.options.encoder import encoder_options
 from hmmtk.cli.options.importing import import_options
 from hmmtk.cli.options.settings import settings_options
 from hmmtk.cli.options.system import system_argument
@@ -35,6 +36,7 @@ from hmmtk.system.new_corpus import adapt_model, write_adapted_system
 @encoding_option
 @threads_option
 @pipes_option
+@encoder_options
 def command(
     system: SystemFiles,
     speech: tuple[Path, ...],

@@ -9,6 +9,7 @@ from hmmtk import log
 from hmmtk.cli.common import PATH, pipes_option, threads_option, tool
 from hmmtk.cli.options.adaptation import adaptation_options
 from hmmtk.cli.options.data import encoding_option
+from hmmtk.cli.options.encoder import encoder_options
 from hmmtk.cli.options.importing import import_options
 from hmmtk.cli.options.neural import export_options, network_options
 from hmmtk.cli.options.system import system_argument
@@ -74,6 +75,7 @@ from hmmtk.system.hybrid import NetworkOutputs
 @encoding_option
 @threads_option
 @pipes_option
+@encoder_options
 def command(
     system: SystemFiles,
     speech: tuple[Path, ...],

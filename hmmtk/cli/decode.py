@@ -11,6 +11,7 @@ import click
 from hmmtk import log
 from hmmtk.cli.common import PATH, job_option, pipes_option, threads_option, tool
 from hmmtk.cli.options.adaptation import adaptation_options
+from hmmtk.cli.options.encoder import encoder_options
 from hmmtk.cli.options.lattice import ctm_option, nbest_lines, nbest_option, output_option, write_word_times
 from hmmtk.cli.options.neural import network_options
 from hmmtk.cli.options.settings import settings_options, transforms_option
@@ -109,6 +110,7 @@ def refuse_with(what: str, **options: object) -> None:
 @job_option
 @threads_option
 @pipes_option
+@encoder_options
 def command(
     system: SystemFiles,
     inputs: tuple[Path, ...],

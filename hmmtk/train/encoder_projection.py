@@ -23,6 +23,7 @@ from hmmtk.kernels.mixtures import add_rows
 from hmmtk.parallel import ordered_map
 from hmmtk.train.lda import LdaStatistics, covariances, estimate_lda
 
+ALIGNED = FrontEnd()  # Whose frames the alignments have.
 MOST_UTTERANCES = 3000
 PRIOR_FRAMES = 1000  # Of uncorrelated noise within each class. With little speech, LDA would else learn it by heart.
 MOST_MISSING_SECONDS = 0.25
@@ -66,7 +67,7 @@ def with_projection(
 ) -> FrontEnd:
     """By LDA on the aligned states, or by PCA without any. kept: a folder for the encoder's outputs."""
     front_end = with_checksum(front_end)
-    width, shift = open_encoder(front_end).width, front_end.frame_shift_seconds
+    width, shift, offset = open_encoder(front_end).width, ALIGNED.frame_shift_seconds, ALIGNED.frame_offset_seconds
     if front_end.encoder_dims > width:
         raise InputError(f"front end: encoder_dims is {front_end.encoder_dims}; give at most the layers' {width}")
     if not front_end.sample_rate:
@@ -83,12 +84,14 @@ def with_projection(
         for index, file in enumerate(files):
             outputs = read_outputs(file)
             times = (index * HOP + np.arange(len(outputs))) * SHIFT / RATE
-            labels = states.take(((times - front_end.frame_offset_seconds) / shift).astype(int), mode="clip")
+            labels = states.take(((times - offset) / shift).astype(int), mode="clip")
             extended, rows = np.column_stack([outputs, np.ones(len(outputs))]), np.arange(len(outputs), dtype=np.int32)
             add_rows(totals.sums, labels, extended, rows, np.ones(len(outputs)))
             totals.scatter[:] += outputs.T @ outputs
         if alignments and abs(times[-1] - len(states) * shift) > MOST_MISSING_SECONDS:
-            raise InputError(f"{alignments.paths[0]}: {name} is not as long here as in {data.path}; align it again")
+            raise InputError(
+                f"{alignments.paths[0]}: {name} is not as long as in {data.path}; train on it with the default features"
+            )
     if alignments:
         totals.scatter[:] += np.diag(PRIOR_FRAMES * covariances(totals)[1].diagonal())
         matrix = estimate_lda(totals, width, front_end.encoder_dims).matrix[:, :-1]

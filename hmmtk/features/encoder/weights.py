@@ -83,20 +83,24 @@ def _convert(path: Path, layers: list[int]) -> bytes:
         ) from None
 
 
+def converted(front_end: FrontEnd, options: EncoderSettings) -> Path:
+    """The network's file. It stays in the user's cache under the checksum, so later runs need no weights."""
+    _require_extra()
+    if options.folder:
+        _checked_weights(front_end, options)
+    layers = [int(layer) for layer in front_end.encoder_layers.split()]
+
+    def make(folder: Path) -> None:
+        (folder / GRAPH).write_bytes(_convert(_checked_weights(front_end, options)[0], layers))
+
+    name = f"encoder-{front_end.encoder_sha256}-{digest([Path(network.__file__)], str(layers))}"
+    return made_once(name, [GRAPH], make) / GRAPH
+
+
 class Encoder:
-    """The converted network stays in the user's cache under its checksum, so the weights are needed only once."""
-
     def __init__(self, front_end: FrontEnd, options: EncoderSettings) -> None:
-        _require_extra()
-        if options.folder:
-            _checked_weights(front_end, options)
-        layers = [int(layer) for layer in front_end.encoder_layers.split()]
-
-        def make(folder: Path) -> None:
-            (folder / GRAPH).write_bytes(_convert(_checked_weights(front_end, options)[0], layers))
-
-        self.name = f"encoder-{front_end.encoder_sha256}-{digest([Path(network.__file__)], str(layers))}"
-        graph = made_once(self.name, [GRAPH], make) / GRAPH
+        graph = converted(front_end, options)
+        self.name = graph.parent.name
         os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Or onnxruntime reports its use over the network.
         import onnxruntime
 
