@@ -1,6 +1,5 @@
 """The tool compute-feats."""
 
-from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -9,16 +8,15 @@ from hmmtk import log
 from hmmtk.cli.common import PATH, job_option, pipes_option, threads_option, tool
 from hmmtk.cli.options.encoder import encoder_options
 from hmmtk.cli.options.neural import frame_rate_option
-from hmmtk.features.encoder.options import encoder_settings, using_encoder
+from hmmtk.features.encoder.options import KEPT_SUFFIX, encoder_settings, using_encoder
 from hmmtk.features.external import with_matrices
 from hmmtk.features.extract import extract_features, read_warps
 from hmmtk.features.frontend import FrontEnd, load_front_end
 from hmmtk.features.store import FeatureSet
 from hmmtk.features.write import join_shares, share_dir, write_features
 from hmmtk.io.atomic import remove
+from hmmtk.io.cache import forget
 from hmmtk.io.datadir import DataDir, read_data_dir
-
-ENCODED = "encoded.partial"  # Lets an interrupted run go on, unless --keep-encoded names another place.
 
 
 def parse_speeds(context: click.Context, option: click.Parameter, value: str) -> list[float]:
@@ -147,22 +145,20 @@ def command(
     factors = read_warps(warps, data) if warps else None
     output = feats_dir if job == (1, 1) else share_dir(feats_dir, *job)
     nearest = next(directory for directory in (output, *output.absolute().parents) if directory.is_dir())
-    unprojected, kept = front_end.encoder and not front_end.encoder_projection, encoder_settings().kept
+    partial = output / f"partial{KEPT_SUFFIX}"  # Lets an interrupted run go on.
+    unprojected, kept = front_end.encoder and not front_end.encoder_projection, encoder_settings().kept or partial
     if alignments and not unprojected:
         raise click.UsageError("--alignments goes with --front-end whisper, or another that has an encoder")
     if unprojected:
         if job != (1, 1):
             raise click.UsageError("the encoder's projection is learnt by one job; run that first, then --like it")
-        front_end = projected(front_end, data, alignments, kept or output / ENCODED, threads)
-    with using_encoder(kept=kept or output / ENCODED):
+        front_end = projected(front_end, data, alignments, kept, threads)
+    with using_encoder(kept=kept):
         features = extract_features(data, front_end, threads, factors, speeds, job, scratch_dir=nearest)
     if output != feats_dir:
         remove(feats_dir / "feats.scp")  # It may point into the share that is being replaced.
     write_features(output, features, threads)
-    for file in (output / ENCODED).glob("*.encoded"):
-        file.unlink()
-    with suppress(OSError):
-        (output / ENCODED).rmdir()
+    forget(partial, KEPT_SUFFIX)
     report(features)
 
 

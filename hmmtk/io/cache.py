@@ -55,3 +55,20 @@ def made_once(name: str, files: Iterable[str], make: Callable[[Path], None]) -> 
     with contextlib.suppress(OSError):
         os.utime(folder)
     return folder
+
+
+def written_once(path: Path, content: Callable[[], bytes]) -> Path:
+    """A file that is named after all that its content depends on, and so is written only if it is not there."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        (scratch := path.with_name(f".partial-{os.urandom(6).hex()}{path.suffix}")).write_bytes(content())
+        scratch.replace(path)
+    return path
+
+
+def forget(folder: Path, suffix: str) -> None:
+    """Remove such files, and their folder unless it has others."""
+    with contextlib.suppress(OSError):
+        for file in folder.glob(f"*{suffix}"):
+            file.unlink()
+        folder.rmdir()

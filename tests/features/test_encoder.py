@@ -80,7 +80,7 @@ def test_features_depend_on_neither_threads_nor_neighbours_nor_kept_outputs(comp
     samples, rate = soundfile.read(path, dtype="int16")
     alone = features_of_samples(samples.astype(np.float32), rate, first.front_end)
     assert np.allclose(alone, first[name] - first[name].mean(0), atol=1e-3)
-    assert not list(tmp_path.glob("feats/encoded*"))
+    assert not list(tmp_path.glob("feats/*.encoded"))
 
 
 def test_an_interrupted_run_goes_on_and_nothing_is_encoded_twice(compute, monkeypatch):

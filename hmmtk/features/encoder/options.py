@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+KEPT_SUFFIX = ".encoded"
+
 
 @dataclass(frozen=True)
 class EncoderSettings:

@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-import os
+import io
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,10 +11,11 @@ import numpy as np
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
 from hmmtk.features.encoder.network import RATE, SHIFT
-from hmmtk.features.encoder.options import encoder_settings
+from hmmtk.features.encoder.options import KEPT_SUFFIX, encoder_settings
 from hmmtk.features.encoder.weights import Encoder, open_encoder
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.io.audio import Resampler
+from hmmtk.io.cache import written_once
 
 # In the encoder's frames, of which a second has 50. Attention costs the square of a window's length.
 HOP, OVERLAP = 400, 100
@@ -45,14 +46,13 @@ def cross_faded(parts: list[Floats]) -> Floats:
 
 def kept_outputs(encoder: Encoder, window: Floats, folder: Path) -> Path:
     """The file in `folder` that has a window's outputs, which are computed only if it is not there."""
-    path = folder / f"{hashlib.sha256(encoder.name.encode() + window.tobytes()).hexdigest()}.encoded"
-    if not path.exists():
-        outputs, scratch = encoder(window), folder / f".partial-{os.urandom(6).hex()}"
-        folder.mkdir(parents=True, exist_ok=True)
-        with open(scratch, "wb") as file:
-            np.save(file, outputs)
-        scratch.replace(path)
-    return path
+    name = hashlib.sha256(encoder.name.encode() + window.tobytes()).hexdigest()
+
+    def content() -> bytes:
+        np.save(file := io.BytesIO(), encoder(window))
+        return file.getvalue()
+
+    return written_once(folder / (name + KEPT_SUFFIX), content)
 
 
 def read_outputs(path: Path) -> Floats:
