@@ -10,11 +10,12 @@ from hmmtk.io.atomic import atomic_path, remove, together, write_lines
 from hmmtk.io.settings import load_settings, save_settings
 from hmmtk.search.trellis import SearchSettings
 from hmmtk.system.adaptation import SETTINGS_FILE, AdaptationSettings
-from hmmtk.system.stored_graph import GRAMMAR, GRAPH, edited_sources
+from hmmtk.system.directory import LANGUAGE
+from hmmtk.system.stored_graph import BINARY_LM, GRAMMAR, GRAPH, edited_sources
 
 _TRAINED = ("model.npz", "lexicon.txt")
 _TUNED = ("graph.npz", "decode.yaml")
-_OPTIONAL = (SETTINGS_FILE, "fine_model.npz", "fine_lm.arpa")
+_OPTIONAL = (SETTINGS_FILE, "fine_model.npz", "fine_lm.arpa", BINARY_LM, LANGUAGE, "LICENSE")
 
 
 def combine_systems(
