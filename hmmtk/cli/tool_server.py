@@ -120,7 +120,9 @@ class Server:
 @tool(f"{SERVER_VARIABLE}=$$ hmmtk tool-server &")
 def command() -> None:
     """Start the tools of the calling script from one process that has already loaded them, until that script ends."""
-    recipe, address = os.getppid(), server_address()
+    # The name begins with the recipe's process id, which getppid() would not give if the recipe had died already.
+    named, address = os.environ.get(SERVER_VARIABLE, "").partition("-")[0], server_address()
+    recipe = int(named) if named.isdecimal() else os.getppid()
     if not address:
         raise InputError(f"{SERVER_VARIABLE} is not set, or this is not Linux; set it to a name for this run")
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches a tool through its caller.

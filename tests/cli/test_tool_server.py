@@ -70,3 +70,9 @@ def test_a_caller_and_its_fork_end_together(served, root, tmp_path, number, vict
             os.kill(caller.pid if victim == "caller" else fork, number)
             assert caller.wait(60) in (-number, 128 + number)
             wait_for(lambda: not forks())
+
+
+def test_a_server_ends_if_its_recipe_died_before_it_started(root):
+    with subprocess.Popen(["true"]) as recipe:
+        environment = {**os.environ, SERVER_VARIABLE: f"{recipe.pid}-gone"}
+    subprocess.run([root / "bin/hmmtk", "tool-server"], env=environment, check=True, timeout=120)
