@@ -96,6 +96,8 @@ def test_transcriptions_without_spaces_are_cut_into_phones(tmp_path):
         {"null": "null", "eins": "eins", "word": "word", "phone": "phone"},
         {"[laugh]": "[laugh]", "-": "-", "uh": "[noise]", "a": "a", "10": "1 0", "1st": "1 s t"},
         {"!SIL": "silence", "<unk>": "garbage", '"QUOTE': "k w", ",COMMA": "k", "a": "w", "b": "k", "c": "k w"},
+        {"ba": "b a", "ka": "k a", "min": "m in"},
+        {f"{it}ana": f"{it} a n a" for it in "bcdefghijklmopqrstuwxyz"},
         {"a:": "a:", "ba:": "b a:", "ka:": "k a:"},
         {f"{number}a": f"{number} a" if number < 2 else "a" for number in range(30)},
         {"telephone": "t e l", "words": "w e l", "phones": "f e l"},

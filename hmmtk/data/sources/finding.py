@@ -52,7 +52,7 @@ def walk(root: Path) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise error
 
-    visited = set()
+    visited = set[str]()
     for folder, subfolders, names in os.walk(root, onerror=refuse, followlinks=True):
         if (place := os.path.realpath(folder)) in visited or (".run" in subfolders and visited):  # A recipe's work.
             subfolders.clear()

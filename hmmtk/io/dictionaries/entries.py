@@ -67,7 +67,9 @@ def _without_tags(source: Source, rows: list[Row]) -> list[Row]:
     sample = [row.fields for row in rows[:: 1 + len(rows) // 1000] if row.fields[1:]]
     inner = {field for fields in sample for field in fields[:-1]}
     tags = [fields[-1] for fields in sample if _TAG.fullmatch(fields[-1])]
-    if len(tags) > max(2, 0.8 * len(sample)) and (len(sample) >= FEWEST_TO_JUDGE or not inner.intersection(tags)):
+    clear = {tag for tag in tags if len(tag) > 1 and tag.upper() not in ("IN", "TO", "UH", "EX")} - inner
+    only_letters = {"N", "V"} <= set(tags) and len(tags) == len(sample) >= FEWEST_TO_JUDGE
+    if len(tags) > max(2, 0.8 * len(sample)) and (clear or only_letters):
         for row in rows:
             if row.fields[1:] and (row.fields[-1] not in inner or _TAG.fullmatch(row.fields[-1])):
                 source.remark("have parts of speech, which are not used", row.line, row.fields.pop())

@@ -76,7 +76,13 @@ def _headings(lines: Sequence[str]) -> set[int]:
     def is_speech(at: int) -> bool:
         return at < len(lines) and at not in rest
 
-    beside = {at: at for at, name in rest.items() if _is_name(re.sub(r"^\[(.*)\]$", r"\1", name)) and is_speech(at + 1)}
+    uses = Counter(rest.values())
+
+    def is_speaker(at: int) -> bool:
+        name = re.sub(r"^\[(.*)\]$", r"\1", rest[at])
+        return _is_name(name) or bool(re.fullmatch(_NAME, name) and (uses[rest[at]] > 1 or "  " in lines[at]))
+
+    beside = {at: at for at in rest if is_speaker(at) and is_speech(at + 1)}
     alone = [at for at, name in rest.items() if not name and is_speech(at + 1)]
     below = {at: at + 1 for at in alone if _is_name(lines[at + 1].rstrip(":")) and is_speech(at + 2)}
     above = {at: at - 1 for at in alone if at and _is_name(lines[at - 1].rstrip(":")) and at - 2 not in rest}
@@ -93,6 +99,11 @@ def _headings(lines: Sequence[str]) -> set[int]:
 
 def spoken_text(lines: Sequence[str], remarks: Counter[str]) -> str:
     """The words of a typed transcript or a meeting's, whose times are too coarse to cut the recording at."""
+    lines = [line.replace("**", "") for line in lines]  # Markdown's bold names.
+    run_on = [re.match(rf"({_NAME})\s+{_CLOCK}\s+(?=\S)", line) for line in lines]
+    if sum(bool(it and _is_name(it[1]) and "  " in it[0]) for it in run_on) > max(1, len(lines) / 2):
+        pairs = (((it[0].strip(), line[it.end() :]) if it else (line,)) for line, it in zip(lines, run_on, strict=True))
+        lines = [part for pair in pairs for part in pair]
     headings = _headings(lines)
     said = [line for at, line in enumerate(lines) if at not in headings and not _SERVICE_LINE.fullmatch(line)]
     remarks["line(s) are headings, such as a speaker's name and a time, and were left out"] += len(lines) - len(said)
