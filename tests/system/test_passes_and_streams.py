@@ -105,7 +105,8 @@ def test_a_stream_settles_on_the_path_of_the_whole(tiny_sat, long_speech, chunk)
     phrases = early + stream.accept(features[:0], last=True)
     assert len(labels(early)) > 50
     assert tuple(labels(phrases)) == whole.words
-    assert [round(100 * word.end) for each in phrases for word in each.words] == [each.end for each in whole.timed]
+    ends = [word.end - model.front_end.frame_offset_seconds for each in phrases for word in each.words]
+    assert ends == pytest.approx([each.end / 100 for each in whole.timed])
 
 
 @pytest.mark.parametrize("settings", [{}, {"end_pause": 0}, {"block_seconds": 1.5}])
