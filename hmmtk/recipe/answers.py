@@ -157,9 +157,14 @@ class Run(Rehearsal):
         if not is_new and (self._is_dry or load_stamp(stage.directory)):
             return None
         if self._is_dry:
-            return self._show(stage)
-        if self._stages.is_current(stage):
-            return self._stages.follow_move(stage.directory)
+            self._show(stage)
+        elif self._stages.is_current(stage):
+            self._stages.follow_move(stage.directory)
+        else:
+            return self._begin(stage)
+        return None
+
+    def _begin(self, stage: Stage) -> str:
         self._prepare()
         if name := self._name(stage.directory):
             plan = replace(self.plan, running=set(self.plan.running))

@@ -30,7 +30,7 @@ def audio_of(directory: Path) -> Iterator[Path]:
 
         with suppress(InputError, OSError):
             for entry in read_table(directory / "wav.scp").values():
-                names = files_named_in(entry) if entry.endswith("|") else [entry, directory / entry]
+                names = files_named_in(entry) if entry.endswith("|") else [entry, str(directory / entry)]
                 yield from (Path(name).absolute() for name in names if os.path.isfile(name))
 
 

@@ -196,7 +196,7 @@ class Stages:
             outer.added.update({file.name: self.contents.of(file) for file in beside})
             outer.wrote = {name: content for name, content in outer.wrote.items() if name not in stamp.beside}
             outer.save(directory.parent)
-        outside = {}
+        outside: dict[str, str] = {}
         if succeeded:
             stamp.command = self.command(making.stage)
             for kind, path, state in self._what_was_read(making, beside):

@@ -10,7 +10,7 @@ import subprocess
 import numpy as np
 import pytest
 from helpers import run_ok, write_wav
-from processes import start
+from processes import needs_slurm, start
 
 from hmmtk.recipe.code import scripts_behind
 
@@ -92,6 +92,27 @@ def test_the_files_of_a_piped_command_count_and_so_does_one_that_appears(recipe,
     assert recipe.made("--pipes") == []
     (tmp_path / "given/utt2spk").write_text("a ann\n")
     assert recipe.made("--pipes") == ["feats"]
+
+
+@pytest.mark.parametrize("runner", ["run_local.sh", pytest.param("run_slurm.sh", marks=needs_slurm)])
+def test_what_a_job_reads_counts(recipe, train, runner):
+    recipe.write("""
+        in_a_job() { run_jobs "$1/log/job" subset-data --count 2 train "$1/JOB"; }
+        step in_a_job "$data"
+    """)
+    recipe.made("--cmd", runner)
+    assert recipe.made() == []
+    (train / "text").write_text((train / "text").read_text() + "\n")
+    assert recipe.made() == ["data"]
+
+
+def test_a_work_directory_inside_the_corpus_is_not_its_own_input(recipe, tmp_path):
+    noise(tmp_path / "a.wav", 0).with_suffix(".txt").write_text("ma")
+    recipe.write('step import-data ./ "$data"\nstep compute-feats "$data" "$work/feats"')
+    recipe.work = tmp_path / "work/mine"
+    assert [recipe.made(), recipe.made()] == [["data", "feats"], []]
+    noise(tmp_path / "b.wav", 1).with_suffix(".txt").write_text("si")
+    assert recipe.made() == ["data", "feats"]
 
 
 def test_other_features_behind_feats_scp_are_trained_on(recipe, train, tmp_path):
