@@ -57,7 +57,7 @@ def table_writer(file: BinaryIO, delimiter: str = ",") -> Iterator[Callable[[Ite
         spool.seek(0)
         file.write(b"" if all(map(str.isascii, spool)) else "\ufeff".encode())
         spool.seek(0)
-        file.writelines(spool.buffer)
+        file.writelines(line.encode("utf-8", "surrogateescape") for line in spool)
 
 
 def _is_formula(cell: object) -> bool:
