@@ -26,7 +26,7 @@ class BinaryFile:
 
     def array(self, kind: Any, *shape: int) -> np.ndarray:
         kind, count = np.dtype(kind).newbyteorder(self.order), math.prod(shape)  # type: ignore[call-overload]
-        self.require(min(shape) >= 0 and max(shape) <= len(self.content), "an impossible size")
+        self.require(min(shape) >= 0, "an impossible size")
         self.require(self.at + count * kind.itemsize <= len(self.content), "it ends too soon")
         self.at += count * kind.itemsize
         return np.frombuffer(self.content, kind, count, self.at - count * kind.itemsize).reshape(shape)

@@ -16,7 +16,7 @@ from hmmtk.io.sphinx.parameters import LOG_UNIT
 from hmmtk.io.text import composed
 
 MAGIC = b"Trie Language Model"
-CODE_BITS = 16
+CODE_BITS, MAX_ORDER = 16, 5
 UNIGRAM = [("log_prob", "f4"), ("backoff", "f4"), ("first_child", "u4")]
 
 
@@ -43,7 +43,7 @@ def read_trie(path: Path, log_zero: float) -> tuple[tuple[str, ...], list[tuple[
     file = BinaryFile(path)
     file.until(MAGIC)
     counts = file.integers(int(file.array("u1", 1)[0]))
-    file.require(counts and counts[0] > 0 and min(counts) >= 0, "no words")
+    file.require(0 < len(counts) <= MAX_ORDER and counts[0] > 0 and min(counts) >= 0, "its counts of n-grams")
 
     def logs(values: Floats) -> Floats:
         file.require((values < np.inf).all(), "a probability that is no number")
