@@ -2,21 +2,27 @@
 
 import importlib.util
 import shutil
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 from hmmtk import log
 from hmmtk.errors import InputError
 from hmmtk.io.cache import digest, made_once
+from hmmtk.models.model import Model, save_model
 
 NAME = "english"
 SOURCES = "system/english.py", "system/importing/sphinx*.py", "io/sphinx/*.py"  # A change to these remakes it.
 COPIED = {"lexicon.txt": "cmudict-en-us.dict", "lm.bin": "en-us.lm.bin", "LICENSE": "en-us/README"}
 WRITTEN = {
     "language.txt": "en",
-    "decode.yaml": "{lm_weight: 8.0, word_penalty: 0.0, beam: 14.0, max_active: 3000}",
-    "adapt.yaml": "{passes: 2}",
+    "decode.yaml": "{lm_weight: 9.5, word_penalty: 0.75, beam: 13.0, max_active: 8000, mbr: true}",
+    "adapt.yaml": "{prior_frames: 200}",
 }
+TRANSITION_WEIGHT = 0.5
+# The mean cepstrum of speech, less that of the whole utterances which the model was trained on. It is the mean of the
+# model's own distributions at the frames that we take for speech, on half of TIMIT's sample.
+SPEECH_MEAN = 6.8, 2.4, -0.7, 1.9, -2.1, -1.2, -1.0, -1.1, 0.1, -0.6, 0.3, 0.0, 0.1
 
 
 def package_folder() -> Path:
@@ -28,10 +34,26 @@ def package_folder() -> Path:
     return folder
 
 
+def _for_any_recording(model: Model) -> Model:
+    """Sphinx subtracts the mean of all frames, which long pauses spoil. This subtracts that of the speech."""
+    from hmmtk.models.initialise import PAUSE_COST
+
+    assert model.projection and model.cepstral_mean is not None
+    matrix = model.projection.matrix.copy()
+    matrix[: len(SPEECH_MEAN), -1] = SPEECH_MEAN
+    return replace(
+        model,
+        front_end=replace(model.front_end, speech_only=True),
+        projection=replace(model.projection, matrix=matrix),
+        cepstral_mean=model.cepstral_mean + SPEECH_MEAN,
+        pause_cost=PAUSE_COST,
+        transition_weight=TRANSITION_WEIGHT,
+    )
+
+
 def _make(source: Path, folder: Path) -> None:
     from hmmtk.data.g2p import guessing_rules
     from hmmtk.io.lexicon import read_lexicon
-    from hmmtk.models.model import save_model
     from hmmtk.system.importing.foreign import ImportSettings
     from hmmtk.system.importing.sphinx import convert_sphinx
 
@@ -40,7 +62,7 @@ def _make(source: Path, folder: Path) -> None:
         shutil.copyfile(source / original, folder / name)
     for name, line in WRITTEN.items():
         (folder / name).write_text(line + "\n")
-    save_model(folder / "model.npz", convert_sphinx(source / "en-us", ImportSettings())[0])
+    save_model(folder / "model.npz", _for_any_recording(convert_sphinx(source / "en-us", ImportSettings())[0]))
     guessing_rules(read_lexicon(folder / "lexicon.txt"))  # Both are cached, so that no later run waits.
 
 

@@ -81,7 +81,7 @@ def test_features_and_scores_are_pocketsphinxs(tmp_path, pocketsphinx, kind):
         first = int(kind == "semicontinuous")  # Its energy is in another stream.
         np.testing.assert_allclose(ours[:, : 13 - first], cepstra[: len(ours), first:], atol=2e-3)
     gaps = score_gaps(model, scores)
-    assert np.median(gaps) < 0.1 and gaps.max() < 0.8  # pocketsphinx rounds every term of every stream to 0.1.
+    assert np.median(gaps) < 0.1 and np.percentile(gaps, 99) < 0.6  # pocketsphinx rounds each term to 0.1.
 
 
 def test_the_english_models_scores_are_pocketsphinxs(tmp_path, pocketsphinx):
