@@ -14,6 +14,7 @@ import sys
 from pathlib import Path
 
 SHIFT_SECONDS = 0.01
+FILL_CACHE = "from pathlib import Path; from hmmtk.system.directory import SystemFiles; SystemFiles(Path('english'))"
 
 
 def pocketsphinx_side(job: str, data: Path, out: Path) -> None:
@@ -66,6 +67,20 @@ def measured(*command: object) -> str:
     return f"{usage.ru_utime + usage.ru_stime:.1f} s of CPU, {usage.ru_maxrss >> 10} MB"
 
 
+def report(side: str, job: str, data: Path, out: Path, marked: Path | None) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    if side == "pocketsphinx":
+        cost = measured("benchmarks.english", "--as-pocketsphinx", job, data, out)
+    else:
+        subprocess.run([sys.executable, "-c", FILL_CACHE + ".graph" * (job == "decode")], check=True)
+        last = ["--output", out / "text"] if job == "decode" else [out]
+        cost = measured("hmmtk", job, "--threads", 1, "english", data, *last)
+    print(f"{side}: {cost}", flush=True)
+    if job == "decode" or marked:
+        scoring = ["score", data / "text", out / "text"] if job == "decode" else ["score-alignments", marked, out]
+        subprocess.run([sys.executable, "-m", "hmmtk", *map(str, scoring)], check=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("job", choices=("decode", "align"))
@@ -76,24 +91,10 @@ def main() -> None:
     parser.add_argument("--as-pocketsphinx", action="store_true", help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.as_pocketsphinx:
-        return pocketsphinx_side(given.job, given.data, given.work)
-    for side in [given.side] if given.side else ("hmmtk", "pocketsphinx"):
-        out = given.work / f"{given.job}-{side}"
-        out.mkdir(parents=True, exist_ok=True)
-        if side == "pocketsphinx":
-            cost = measured("benchmarks.english", "--as-pocketsphinx", given.job, given.data, out)
-        else:
-            if not given.side:  # Fill the cache first.
-                fill = (
-                    "from pathlib import Path; from hmmtk.system.directory import SystemFiles as S; S(Path('english'))"
-                )
-                subprocess.run([sys.executable, "-c", fill + ".graph" * (given.job == "decode")], check=True)
-            last = ["--output", out / "text"] if given.job == "decode" else [out]
-            cost = measured("hmmtk", given.job, "--threads", 1, "english", given.data, *last)
-        print(f"{side}: {cost}", flush=True)
-        scoring = ["score", given.data / "text", out / "text"] if given.job == "decode" else []
-        if scoring := scoring or (given.marked and ["score-alignments", given.marked, out]):
-            subprocess.run([sys.executable, "-m", "hmmtk", *scoring], check=True)
+        pocketsphinx_side(given.job, given.data, given.work)
+    else:
+        for side in [given.side] if given.side else ("hmmtk", "pocketsphinx"):
+            report(side, given.job, given.data, given.work / f"{given.job}-{side}", given.marked)
 
 
 if __name__ == "__main__":
