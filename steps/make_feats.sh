@@ -8,11 +8,16 @@ config='' # The YAML file of a front end.
 like='' # In place of that, a FEATS_DIR with the same front end.
 speeds='' # Copies at these speeds, such as 0.9,1,1.1.
 warps='' # A table of each speaker's warp.
+alignments='' # For a front end with an encoder, a cepstral system's alignments of this speech.
+encoder_dir='' # The folder with that encoder's weights, if they are not from the hub.
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 2 "$@"
 
 options=(${speeds:+--speeds "$speeds"} ${config:+--config "$config"} ${like:+--like "$like"} ${warps:+--warps "$warps"})
-if [[ $cmd == *run_local.sh ]]; then
+options+=(${alignments:+--alignments "$alignments"} ${encoder_dir:+--encoder-dir "$encoder_dir"})
+if [[ -n $alignments || (-n ${HMMTK_KEEP_ENCODED-} && $cmd == *run_local.sh) ]]; then # Slow, so its progress is shown.
+  compute-feats --threads "$(local_threads)" ${options[@]+"${options[@]}"} "$1" "$2"
+elif [[ $cmd == *run_local.sh ]]; then
   run_one "$2/log/feats.log" compute-feats --threads "$(local_threads)" ${options[@]+"${options[@]}"} "$1" "$2"
 else
   run_jobs "$2/log/feats" compute-feats --job "JOB/$nj" ${options[@]+"${options[@]}"} "$1" "$2"

@@ -22,14 +22,13 @@ nj=${HMMTK_NJ:-$HMMTK_CORES} # Parallel jobs.
 cmd=${HMMTK_CMD:-run_local.sh} # How jobs run: run_local.sh, run_slurm.sh, or Kaldi's run.pl or queue.pl.
 pipes=false # Run the commands in wav.scp (entries that end in |). Only for files that you trust.
 [[ ! ${HMMTK_PIPES-} =~ ^(1|[TtYy].*|[Oo][Nn])$ ]] || pipes=true
-corpus='' download=false
+corpus='' download=false encoder_dir=''
 # shellcheck source=/dev/null
 [[ ! -f $_recipe/cmd.sh ]] || . "$_recipe/cmd.sh"
 . "$HMMTK_ROOT/utils/parse_options.sh"
 (($# == 0)) || usage_error "'$1' belongs to no option"
 need_count --nj "$nj"
 [[ -n $work && $work != *[$'\n\t']* ]] || usage_error "--work needs a path, without tabs or line breaks"
-[[ -z $corpus || $download == false ]] || usage_error "give --corpus or --download, not both"
 [[ -n $_default_systems ]] || die "$0 has no default systems; set systems=NAME,NAME before it sources recipe.sh"
 
 if [[ -z ${HMMTK_DRIVER-} ]]; then

@@ -3,6 +3,7 @@
 
 # get_corpus NAME [OPTION...]: a known corpus, from --corpus or --download, as $work/corpus.
 get_corpus() {
+  [[ -z $corpus || $download == false ]] || usage_error "give --corpus or --download, not both"
   [[ -z $corpus ]] || set -- "$@" --corpus "$corpus"
   ! $download || set -- "$@" --download --download-dir "$work/download"
   stage "$work/corpus" "$corpus" -- prepare-corpus "$@" "$work/corpus"
@@ -13,13 +14,32 @@ make_features() {
   local config=$_recipe/conf/$1.yaml out=$2 set
   [[ -f $config ]] || config=$HMMTK_ROOT/conf/frontend/$1.yaml
   [[ $1 =~ ^[A-Za-z0-9_-]+$ && $1 != warped && -f $config ]] ||
-    die "there is no front end '$1'; name mfcc_pitch, mfcc, or the NAME of a file $_recipe/conf/NAME.yaml"
+    die "there is no front end '$1'; name mfcc_pitch, mfcc, whisper, or the NAME of a file $_recipe/conf/NAME.yaml"
   shift 2
   (($#)) || set -- train dev test
   # Kernels that are missing are compiled now, in sight and on all cores, and not one by one inside the jobs.
   [[ -n $_rehearsal || -d $out ]] || $dry_run || hmmtk build-kernels --quiet --threads "$HMMTK_CORES"
-  step make_feats.sh --config "$config" "$data/$1" "$out/$1"
+  if _ask has_encoder "$config"; then
+    _encode "$config" "$data/$1" "$out" "$1"
+  else
+    step make_feats.sh --config "$config" "$data/$1" "$out/$1"
+  fi
   for set in "${@:2}"; do step make_feats.sh --like "$out/$1" "$data/$set" "$out/$set"; done
+}
+
+# _encode YAML DATA_DIR OUT_DIR SET: a cepstral system's alignments show which of an encoder's outputs to keep.
+_encode() {
+  local first=$3/cepstra options=(--est-options '--most-skipped 0.9')
+  need_paths encoder_dir
+  if [[ -z $_rehearsal ]] && ! $dry_run; then
+    [[ ! -e $HMMTK_ROOT/bin/hmmtk ]] || setup_env.sh --neural
+    _ask require_encoder "$1" "$download" "$encoder_dir" || true
+  fi
+  export HMMTK_KEEP_ENCODED=$work/feats/audio.encoded
+  step make_feats.sh "$2" "$first/$4"
+  step train_flat.sh "${options[@]}" "$first/$4" "$data/lexicon.txt" "$first/mono"
+  step train_tree.sh "${options[@]}" "$first/$4" "$first/mono" "$first/tri"
+  step make_feats.sh --config "$1" --alignments "$first/tri/alignments" --encoder-dir "$encoder_dir" "$2" "$3/$4"
 }
 
 # at_speeds A,B,... FEATS_DIR: FEATS_DIR/speeds is the training set at these speeds. A model has learnt its own training

@@ -1,12 +1,13 @@
 #!/usr/bin/env bash
 # Makes this checkout's environment, .venv, or brings it up to date. Tools and recipes call it when they need to.
 # PYTHON names the interpreter to use. To manage .venv yourself, create the file .venv/keep.
-# Usage: utils/setup_env.sh [--dev]
+# Usage: utils/setup_env.sh [--dev | --neural]
 set -euo pipefail
 
 root=$(CDPATH='' cd -P "$(dirname "$0")/.." && pwd)
 . "$root/utils/messages.sh"
 dev=false # Also install what the tests and linters need.
+neural=false # Add what a pretrained encoder needs to an environment that is ready.
 locked=false
 . "$root/utils/parse_options.sh"
 venv=$root/.venv
@@ -35,6 +36,11 @@ install() {
 
 [[ ! -e $venv/keep ]] || exit 0
 if is_ready; then
+  if $neural && [[ ! -e $venv/dev ]] && ! cmp -s "$venv/ready" "$venv/neural"; then
+    note "installing the extra 'neural', once"
+    install neural >&2 || die "pip could not install the extra 'neural'; see its message above, then run again"
+    cp "$venv/ready" "$venv/neural"
+  fi
   [[ ! $root/pyproject.toml -nt $venv/ready ]] || touch "$venv/ready" 2>/dev/null || true
   exit 0
 fi

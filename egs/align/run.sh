@@ -9,28 +9,31 @@
 #   --elan                    also write ELAN files
 #   --tier NAME               the tiers that hold the transcript, if the wrong ones are chosen; * and ? are wild
 #   --speaker-pattern REGEX   finds the speaker in a recording's path, if neither folders nor tiers tell
+#   --front-end NAME          mfcc (the default), or whisper; see docs/encoder.md
+#   --download                let it fetch the encoder of --front-end whisper from the Hugging Face hub
+#   --encoder-dir DIR         or take that encoder's model.safetensors from this folder
 #   --import-options STRING   others for import-data, such as '--encoding cp1252'
 set -euo pipefail
 
 systems=aligner
+front_end=mfcc
 lexicon='' tier='' speaker_pattern='' import_options=''
 g2p=false elan=false
 . "$(dirname -- "$0")/path.sh"
 . "$HMMTK_ROOT/utils/recipe.sh"
 
 [[ -n $corpus ]] || usage_error "give --corpus, a folder of recordings and their transcripts"
-! $download || usage_error "this recipe has nothing to download"
 ! $g2p || [[ -n $lexicon ]] || usage_error "--g2p learns from a lexicon; give --lexicon"
 need_paths corpus lexicon
 
-imported=$work/imported feats=$work/feats/mfcc
+imported=$work/imported feats=$work/feats/$front_end
 HMMTK_THREADS=$(local_threads)
 export HMMTK_THREADS
 
 stage "$imported" "$corpus" -- "$recipe_dir/local/import.sh" --tier "$tier" --speaker-pattern "$speaker_pattern" \
   --import-options "$import_options" "$corpus" "$imported"
 step prepare_data.sh --lexicon "$lexicon" --g2p="$g2p" "$imported" '' "$data"
-make_features mfcc "$feats" train
+make_features "$front_end" "$feats" train
 
 if wanted aligner "triphones trained adaptively, with plain ones to vote on their boundaries"; then
   # A model this small cannot learn an utterance's wrong alignment by heart, so it shows where the flat start is lost.

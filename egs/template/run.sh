@@ -8,7 +8,9 @@
 #   --g2p                 guess the pronunciations of training words that the lexicon lacks
 #   --lm ARPA             without it, one is estimated from the training transcripts
 #   --sittings REGEX      adapt to each sitting of a speaker, which this finds in a recording's id, such as its date
-#   --front-end NAME      mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
+#   --front-end NAME      mfcc_pitch (the default), mfcc, whisper (docs/encoder.md), or the recipe's own conf/NAME.yaml
+#   --download            let it fetch the encoder of --front-end whisper from the Hugging Face hub
+#   --encoder-dir DIR     or take that encoder's model.safetensors from this folder
 #   --bootstrap DIR       start from this system of another language (its exp/SYSTEM), not from a flat start
 #   --phone-map FILE      lines of 'phone foreign_phone', for the phones which that system lacks or names otherwise
 #   --align               also write TextGrids for all the data in WORK/aligned, by the system that is best on dev
@@ -26,7 +28,7 @@ g2p=false align=false small_vocabulary=true mmi_passes=4 mmi_speeds=0.9,1,1.1
 . "$HMMTK_ROOT/utils/recipe.sh"
 
 [[ -n $train && -n $test ]] || usage_error "give --train and --test"
-[[ -z $corpus && $download == false ]] || usage_error "this recipe has no corpus of its own; give --train and --test"
+[[ -z $corpus ]] || usage_error "this recipe has no corpus of its own; give --train and --test"
 ! $g2p || [[ -n $lexicon ]] || usage_error "--g2p learns from a lexicon; give --lexicon"
 [[ -z $phone_map || -n $bootstrap ]] || usage_error "--phone-map goes with --bootstrap"
 [[ -z $bootstrap || -f $bootstrap/model.npz ]] || die "$bootstrap/model.npz does not exist; check the path"
