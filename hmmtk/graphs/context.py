@@ -66,13 +66,15 @@ def add_context(phones: Batch, units: int, left: int, right: int, positions: boo
     """Returns a batch whose labels are rows of the table of contexts, and that table (see Tree).
 
     positions: whether neighbours are told apart by their word positions too.
+    A null arc may have a phone as its transition. The phones before the arc then take that one to follow them.
     """
     units, labels_per_unit = (units * POSITIONS, 1) if positions else (units, POSITIONS)
     arcs, nodes = phones.arcs, len(phones.final)
     source, destination = arcs.source.astype(np.int64), arcs.destination.astype(np.int64)
     unit, finals = arcs.label.astype(np.int64) // labels_per_unit, np.flatnonzero(phones.final > -np.inf)
     behind = _Runs(source, destination, unit, phones.starts, nodes, units, left)
-    ahead = _Runs(destination, source, unit, finals, nodes, units, right)
+    foreseen = np.where(arcs.transition >= 0, arcs.transition // labels_per_unit, unit)
+    ahead = _Runs(destination, source, foreseen, finals, nodes, units, right)
     sizes = behind.counts * ahead.counts
     first = offsets_of(sizes) + len(phones.starts)  # The new start nodes come first.
 
@@ -98,9 +100,10 @@ def add_context(phones: Batch, units: int, left: int, right: int, positions: boo
 
     expanded = replace(
         arcs[arc],
-        source=state(source, past, ahead.index_after(source, future_run, unit)).astype(np.int32),
+        source=state(source, past, ahead.index_after(source, future_run, foreseen[arc])).astype(np.int32),
         destination=state(destination, behind.index_after(destination, past_run, unit), future).astype(np.int32),
         label=label,
+        transition=np.full(len(arc), NONE, np.int32),
     )
     graph, promise = expand_ranges(np.zeros(len(phones.starts), np.int64), ahead.counts[phones.starts])
     entries = arcs_of(graph, state(phones.starts[graph], 0, promise))

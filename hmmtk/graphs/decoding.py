@@ -18,6 +18,9 @@ from hmmtk.io.pieces import joins_next, joins_previous, with_pieces
 from hmmtk.io.records import added, load_record, require, require_within
 from hmmtk.models.model import Model
 
+# An ending for every phone that may follow makes a word ten times as large, so only this many get one.
+COMMON_WORDS = 10_000
+
 
 @dataclass(frozen=True, eq=False)
 class DecodingGraph:
@@ -82,14 +85,17 @@ def build_decoding_graph(
 
     ngrams = read_arpa(lm_path) if lm_path and not grammar_path else None
     lexicon = with_pieces(read_lexicon(lexicon_path), ngrams.words if ngrams else ())
-    vocabulary = make_vocabulary(model, lexicon)
-    words, language, estimates = vocabulary.words, None, None
     if grammar_path:
         allowed, tokens = read_grammar(grammar_path)
         if missing := [token for token in tokens[1:] if lexicon.find(token) is None]:
             raise InputError(
                 f"{grammar_path}: {lexicon_path} lacks {', '.join(missing[:10])}; add them, or use g2p-apply"
             )
+        used = {word: lexicon.entries[word] for token in tokens[1:] if (word := lexicon.find(token))}
+        lexicon = replace(lexicon, entries=dict.fromkeys(lexicon.entries, ()) | used)  # The rest keep their numbers.
+    vocabulary = make_vocabulary(model, lexicon)
+    words, language, estimates = vocabulary.words, None, None
+    if grammar_path:
         numbers = np.array([*word_numbers({"": tokens}, lexicon, vocabulary, grammar_path)[""], -1], np.int32)
         allowed = replace(allowed, word=numbers[allowed.word])
     elif ngrams:
@@ -100,6 +106,10 @@ def build_decoding_graph(
         known = vocabulary.numbers()
         allowed = _any_words([known[word] for word in shared.words], shared.words)
         language, estimates = ngram_graph(ngrams, words), unigram_scores(ngrams, words)
+        del ngrams  # A large one takes as much memory as the compiler does.
+        if len(shared.words) > COMMON_WORDS and model.tree.right:
+            is_rare = estimates < np.sort(estimates)[-COMMON_WORDS - 1]
+            vocabulary = replace(vocabulary, rare=is_rare & ~np.array(list(map(joins_next, words))))
     else:
         allowed = word_loop(np.arange(1, len(words)))
         allowed = replace(allowed, weight=allowed.weight - np.float32(np.log(len(words))))

@@ -12,7 +12,7 @@ from hmmtk.data.phones import in_units
 from hmmtk.errors import InputError
 from hmmtk.graphs.batch import Batch, arcs_of, joined
 from hmmtk.graphs.context import MAX_ARCS
-from hmmtk.graphs.graph import SILENCE_WORD
+from hmmtk.graphs.graph import NONE, SILENCE_WORD
 from hmmtk.io.lexicon import Lexicon
 from hmmtk.io.pieces import joins_next, joins_previous
 from hmmtk.models.model import Model
@@ -35,6 +35,8 @@ class Vocabulary:
     phones: Ints
     pauses: Floats | None = None  # (words,) the probability of one after each; NaN for the model's own
     unfinished: Bools | None = None  # (words,) which are pieces whose word goes on, so that no pause follows
+    # (words,) which end as if a pause or the commonest phone came next. Others have an ending for every phone.
+    rare: Bools | None = None
 
     def numbers(self) -> dict[str, int]:
         return {word: number for number, word in enumerate(self.words)}
@@ -132,7 +134,13 @@ def pronounce(words: Batch, vocabulary: Vocabulary, silence_probability: float) 
         pause = np.where(np.isnan(own), pause, own)
     if vocabulary.unfinished is not None:
         pause[vocabulary.unfinished[word]] = 0
-    parts.append(arcs_of(source, destination, word=word, weight=weight + np.log1p(-pause)))
+    onward = destination
+    if vocabulary.rare is not None:
+        onward = np.where(vocabulary.rare[word], total + destination, destination)
+        parts.append(arcs_of(total + nodes, nodes, NONE, int(np.bincount(vocabulary.phones).argmax()), SILENCE_WORD))
+        owners.append(words.owner)
+        total += count
+    parts.append(arcs_of(source, onward, word=word, weight=weight + np.log1p(-pause)))
     if silence_probability:
         source, destination, word, weight, pause = (it[pause > 0] for it in (source, destination, word, weight, pause))
         parts.append(arcs_of(source, count + destination, word=word, weight=weight + np.log(pause)))
