@@ -53,10 +53,18 @@ def refuse_with(what: str, **options: object) -> None:
 @tool(
     "decode exp/sat data/test > hyp.txt",
     "decode --ctm words.ctm exp/sat one.wav two.flac",
+    "decode --keywords names.txt --ctm found.ctm exp/sat one.wav",
     "arecord -f S16_LE -r 16000 | decode --grammar commands.jsgf exp/sat -",
 )
 @system_argument(*PARTS)
 @click.argument("inputs", metavar="(DATA_DIR | FEATS_DIR | AUDIO... | -)", type=PATH, nargs=-1, required=True)
+@click.option(
+    "--keywords",
+    "keywords_path",
+    type=PATH,
+    metavar="FILE",
+    help="Report only these words and phrases, one a line, wherever they are said. --ctm gives their times.",
+)
 @search_options
 @stream_options
 @click.option(
@@ -104,8 +112,8 @@ def refuse_with(what: str, **options: object) -> None:
     "--calibrate",
     type=PATH,
     metavar="TEXT",
-    help="Instead of words, write to --output a decode.yaml whose weights and beams suit the system, measured on a "
-    "sample of the speech with these transcripts. --beam and --max-active, if given, are kept.",
+    help="Instead of words, write to --output a decode.yaml whose settings suit the system, measured on a sample of "
+    "the speech with these transcripts. --beam, --max-active and --threshold, if given, are kept.",
 )
 @job_option
 @threads_option
@@ -114,6 +122,7 @@ def refuse_with(what: str, **options: object) -> None:
 def command(
     system: SystemFiles,
     inputs: tuple[Path, ...],
+    keywords_path: Path | None,
     search: dict[str, Any],
     streaming: StreamSettings,
     rate: int | None,
@@ -133,7 +142,7 @@ def command(
     job: tuple[int, int],
     threads: int,
 ) -> None:
-    """Recognise speech, and print `id words...` for each utterance.
+    """Recognise speech, and print `id words...` for each utterance, or the id alone where nothing fits.
 
     With -, it reads 16-bit audio from a pipe, as WAV or as raw little-endian mono samples, and prints words as they
     settle, a line for each sentence.
@@ -149,6 +158,14 @@ def command(
         raise click.UsageError("--boost takes a finite number, and is for making --lattices")
     if calibrate and (is_piped or not output):
         raise click.UsageError("--calibrate needs --output, and speech in files")
+    keywords = None
+    if keywords_path:
+        from hmmtk.system.keywords import spotting
+
+        refuse_with("--keywords", lattices=lattices, nbest=nbest, calibrate=calibrate)
+        system, keywords = spotting(system, keywords_path, search.get("threshold"))
+    if lattices:  # They are kept for tuning and training, which know only the model's own distributions.
+        refuse_with("--lattices", threshold=search.get("threshold", -math.inf) > -math.inf)
     needs_whole = {"lattices": lattices, "nbest": nbest, "transforms": transforms, "calibrate": calibrate}
     if cut_over:
         refuse_with("--cut-over", **needs_whole)
@@ -177,7 +194,8 @@ def command(
             model, data = network.stand_in(model, data)
             system, adaptation = replace(system, stand_in=model), AdaptationSettings(passes=0)
         speech = speech_from_audio(model, data, adaptation, threads, cut_over)
-    features, decoder = speech.features, Decoder(model, system.graph, settings)
+    features = speech.features
+    decoder = Decoder(model, system.graph, replace(settings, threshold=-math.inf) if lattices else settings)
     if calibrate and output:
         from hmmtk.system import calibration
 
@@ -186,7 +204,7 @@ def command(
         save_settings(output, calibration.calibrate(decoder, features, transcripts, adaptation, search, threads))
         return
     links = WORD_LINKS if lattices and not state_lattices else ALL_LINKS if lattices or nbest else NO_LINKS
-    request = Request(links, bool(ctm or subtitles), transforms, streaming.block_seconds, threads)
+    request = Request(links, bool(ctm or subtitles or keywords), transforms, streaming.block_seconds, threads)
     if boost:
         request = replace(request, boost=boost[0], alignments=Table(boost[1], Graph))
     names, words, shift = speech.share(*job), system.graph.words, model.front_end.frame_shift_seconds
@@ -196,17 +214,16 @@ def command(
 
     def report_all() -> Iterator[tuple[str, Lattice]]:
         for result in log.progress(results, len(names)):
-            name = result.name
-            own = (
-                nbest_lines(name, result.lattice, nbest, settings, words)
-                if nbest
-                else [" ".join([name, *result.words])]
-            )
+            name, said = result.name, result.words
+            if request.confidences:
+                timed[name] = intervals(result.timed, system.words if settings.mbr else words, shift, offset)
+            if keywords:
+                timed[name] = keywords.found_in(timed[name])
+                said = tuple(each.label for each in timed[name])
+            own = nbest_lines(name, result.lattice, nbest, settings, words) if nbest else [" ".join([name, *said])]
             lines.extend(own)
             if not output:
                 print(*own, sep="\n")
-            if ctm or subtitles:
-                timed[name] = intervals(result.timed, system.words if settings.mbr else words, shift, offset)
             if not result.complete:
                 partial.append(name)
                 log.warn(f"utterance {name}: no path reached the end, so this is the best partial one")

@@ -4,31 +4,49 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmtk.graphs.graph import NONE, SILENCE_WORD, Graph, make_graph
-from hmmtk.kernels.mixtures import BACKGROUNDS
+from hmmtk.arrays import Floats, Ints
+from hmmtk.graphs.batch import Arcs, arcs_of, batch_of, joined
+from hmmtk.graphs.graph import SILENCE_WORD, Graph, make_graph
+from hmmtk.kernels.mixtures import ANY_NOISE, ANY_PAUSE, ANY_SPEECH
 
-ENTRY_COST = 5.0  # In the language model's units: the background is as likely as a fairly rare word.
+ENTRY_COST = 5.0  # Of a stretch of background or a further sentence, in the language model's units: a rarish word's.
+SPEECH_COST = 5.0  # Besides, if it is other speech: a short word alone is too little evidence of that.
+PAUSE_FRAMES = 20  # Between a sentence and the background. Without a pause, "no" would be heard in "nobody".
 
 
-def with_background(graph: Graph, distributions: int, entry_cost: float = ENTRY_COST) -> Graph:
+def with_background(graph: Graph, distributions: int) -> Graph:
     """Any number of the graph's sentences, or none, with background before, between and after them.
 
-    distributions: how many the model has. A stretch of background ends as a pause does, so no word is heard in it.
+    distributions: how many the model has. Background ends as a pause does, so no word is heard in it.
     """
-    states = graph.node_count + np.arange(BACKGROUNDS)
-    end = graph.node_count + BACKGROUNDS
-    exits = np.union1d([0], np.flatnonzero(graph.final > -np.inf))
-    source = np.repeat(np.append(exits, states), BACKGROUNDS)
-    kind = np.tile(np.arange(BACKGROUNDS), len(exits) + BACKGROUNDS)
-    ending = np.repeat(np.append(np.where(exits == 0, 0, graph.final[exits]), np.zeros(BACKGROUNDS)), BACKGROUNDS)
-    emitting, null = np.full(len(source), NONE), np.full(BACKGROUNDS + 1, NONE)
-    whole = make_graph(
-        np.concatenate([graph.source, source, states, [end]]),
-        np.concatenate([graph.destination, states[kind], [end] * BACKGROUNDS, [0]]),
-        np.concatenate([graph.distribution, distributions + kind, null]),
-        np.concatenate([graph.transition, emitting, null]),
-        np.concatenate([graph.word, emitting, [SILENCE_WORD] * BACKGROUNDS, [NONE]]),
-        np.concatenate([graph.weight, ending - entry_cost * (source != states[kind]), np.zeros(BACKGROUNDS + 1)]),
-        np.concatenate([graph.final, [-np.inf] * BACKGROUNDS, [0.0]]),
-    )
-    return replace(whole, lookahead=np.pad(graph.lookahead, (0, BACKGROUNDS + 1), constant_values=graph.lookahead[0]))
+    added = graph.node_count + np.arange(5 + 2 * PAUSE_FRAMES)
+    start, gap, between, sound, speech, before, after = np.split(added, [1, 2, 3, 4, 5, 5 + PAUSE_FRAMES])
+    own, first = batch_of([graph]).arcs, np.zeros(1, int)  # Node 0 is left only once, so the graph's start moves.
+    own = replace(own, source=np.where(own.source, own.source, start))
+    own = replace(own, destination=np.where(own.destination, own.destination, start))
+    final = np.append(graph.final, np.full(len(added), -np.inf))
+    final[start], final[first] = final[0], -np.inf
+    ends = np.flatnonzero(final > -np.inf)
+    leaving = final[ends] - ENTRY_COST
+    final[sound] = final[speech] = 0
+
+    def emitting(kind: int, source: Ints, destination: Ints, weight: Floats | float = 0.0) -> Arcs:
+        return arcs_of(source, np.broadcast_to(destination, source.shape), distributions + kind, weight=weight)
+
+    parts = [
+        own,
+        arcs_of(np.append(first, between), start.repeat(2)),
+        emitting(ANY_PAUSE, ends, gap, leaving),
+        arcs_of(np.append(gap, after[-1]), between.repeat(2), word=SILENCE_WORD),
+        emitting(ANY_PAUSE, np.append(gap, before[:-1]), before),
+        emitting(ANY_PAUSE, after[:-1], after[1:]),
+    ]
+    for kind, state, other, extra in (ANY_NOISE, sound, speech, 0), (ANY_SPEECH, speech, sound, SPEECH_COST):
+        parts += [
+            emitting(kind, np.append(first, other), state, -ENTRY_COST - extra),
+            emitting(kind, before[-1:], state, -extra),
+            emitting(kind, state, state),
+            emitting(ANY_PAUSE, state, after[0]),
+        ]
+    lookahead = np.pad(graph.lookahead, (0, len(added)), constant_values=graph.lookahead[0])
+    return replace(make_graph(*joined(parts).columns(), final), lookahead=lookahead)

@@ -16,7 +16,8 @@ DISCRETE, DIAGONAL, FULL = 0, 1, 2
 FIRST_COLUMN, DIMS, KIND, TOP_K = 0, 1, 2, 3  # Columns of Mixtures.streams.
 EPOCH, BLOCK, LAST_PRIVATE_POOL = 0, 1, 2  # Elements of Scorer.state.
 LOWEST = -1e30
-ANY_SPEECH, ANY_SOUND, BACKGROUNDS = 0, 1, 2  # The background's distributions, numbered after the model's own.
+# The background's distributions, which are numbered after the model's own.
+ANY_SPEECH, ANY_SOUND, ANY_NOISE, ANY_PAUSE, BACKGROUNDS = 0, 1, 2, 3, 4
 FAINTEST = -60.0  # Log density relative to a pool's best. Times any weight, it is still a normal float32.
 
 
@@ -228,18 +229,21 @@ def _best_of(scorer: Scorer, distributions: I32) -> Vector:
 
 @inline
 def _score_background(scorer: Scorer, distribution: int, kind: int) -> None:
-    """Any speech or any sound, with the threshold added; or silence, where that does better."""
-    if kind == ANY_SPEECH:
+    """The best of silence's distributions or, where it does better with the threshold added, any speech or sound."""
+    silence, speech = _best_of(scorer, scorer.silent), splat(LOWEST)
+    if kind in (ANY_SPEECH, ANY_NOISE):
         peak, total = _best_of(scorer, scorer.speech), splat(0.0)
         for index in range(len(scorer.speech)):
             total = total + exp(load(scorer.scores, scorer.speech[index] * LANES) - peak)
-        store(scorer.scores, distribution * LANES, peak + log(total * splat(1 / len(scorer.speech))))
-    else:
-        for lane in range(LANES):
-            frame = min(scorer.state[BLOCK] * LANES + lane, len(scorer.sound) - 1)
-            scorer.scores[distribution * LANES + lane] = scorer.sound[frame]
-    score = load(scorer.scores, distribution * LANES) + splat(scorer.threshold)
-    store(scorer.scores, distribution * LANES, maximum(score, _best_of(scorer, scorer.silent)))
+        speech = peak + log(total * splat(1 / len(scorer.speech)))
+    for lane in range(LANES):
+        frame = min(scorer.state[BLOCK] * LANES + lane, len(scorer.sound) - 1)
+        scorer.scores[distribution * LANES + lane] = scorer.sound[frame]
+    sound = load(scorer.scores, distribution * LANES)
+    if kind == ANY_NOISE:
+        sound = where_less(silence, speech, sound, splat(LOWEST))
+    score = sound if kind in (ANY_SOUND, ANY_NOISE) else speech
+    store(scorer.scores, distribution * LANES, maximum(score + splat(scorer.threshold), silence))
     scorer.scored[distribution] = scorer.state[EPOCH]
 
 
@@ -249,7 +253,7 @@ def _score(model: Mixtures, scorer: Scorer, distribution: int) -> None:
     One loop serves both, because each call of _score_distribution would be compiled anew.
     """
     kind, silent = distribution - (len(scorer.scored) - BACKGROUNDS), len(scorer.silent)
-    for index in range(1 if kind < 0 else silent + (kind == ANY_SPEECH) * len(scorer.speech)):
+    for index in range(1 if kind < 0 else silent + (kind in (ANY_SPEECH, ANY_NOISE)) * len(scorer.speech)):
         part = distribution if kind < 0 else scorer.silent[index] if index < silent else scorer.speech[index - silent]
         if scorer.scored[part] != scorer.state[EPOCH]:
             _score_distribution(model, scorer, part)

@@ -1,12 +1,15 @@
 """The one model of "something else", which competes with the words in decoding, spotting and alignment.
 
-It is two more distributions, numbered after the model's own and made from them, so every model has it.
+It is four more distributions, numbered after the model's own and made from them, so every model has it.
 
 any speech   the mean of the model's distributions of speech, as one pooled mixture
 any sound    a Gaussian fitted to the second of sound around each frame. Speech changes so fast that its own HMMs
              predict it far better than that; music, noise and laughter change less, and the HMMs have not learnt them.
+any noise    any sound, in the frames that are more like speech than like silence. A room's hum around a short word is
+             steady too, and must not count against the word.
+any pause    the best of silence's distributions, which the others also take
 
-Either also takes silence. Words are heard only where their log-likelihood ratio against both exceeds a threshold.
+Words are heard only where their log-likelihood ratio against these exceeds a threshold.
 """
 
 from collections.abc import Sequence
@@ -15,13 +18,14 @@ from dataclasses import replace
 import numpy as np
 
 from hmmtk.arrays import Bools, Floats
-from hmmtk.kernels.mixtures import LOWEST
+from hmmtk.kernels.mixtures import BACKGROUNDS, LOWEST
 from hmmtk.models.scores import FrameScores
 from hmmtk.models.stream import Stream
 
 MOST_POOLED = 1000  # Of a larger model's distributions, an even sample gives the same mean sooner.
 SOUND_REACH = 50  # Frames on either side.
 SOUND_FLOOR = 0.02  # Added to any sound's variances, as a share of those of all speech.
+SILENCED_COST = 10.0
 CHUNK = 4096  # Frames, to bound the memory of long recordings.
 
 
@@ -84,3 +88,12 @@ class Background:
             sound=scores.scorer.sound if len(scores.scorer.sound) else self._sound(scores),
         )
         return scores
+
+    def silenced(self, scores: FrameScores, frames: Bools) -> FrameScores:
+        """Scores in which only silence can emit these frames. Those from a network are left as they are."""
+        if not (frames.any() and scores.exponents.size):
+            return scores
+        costs = np.full(scores.distribution_count + BACKGROUNDS, -SILENCED_COST, np.float32)
+        costs[self._silent] = 0
+        packed = scores.packed if len(scores.packed.pause_scores) else replace(scores.packed, pause_scores=costs)
+        return FrameScores(packed, scores.features, scores.exponents * ~frames[:, None])

@@ -41,8 +41,10 @@ def interval_graph(lattice: Lattice) -> Graph:
     pauses = lattice.word == SILENCE_WORD
     pause_start, pause_end = _distinct(start[pauses], end[pauses])
     leader, time = _distinct(np.append(occurrence, 0), np.append(end[arcs], 0))
-    row, pause = _matches(pause_start, time)
-    leader, time = _distinct(np.append(leader, leader[row]), np.append(time, pause_end[pause]))
+    known = 0
+    while known < len(leader):  # Background and pauses may follow one another.
+        known, (row, pause) = len(leader), _matches(pause_start, time)
+        leader, time = _distinct(np.append(leader, leader[row]), np.append(time, pause_end[pause]))
     last = start[lattice.destination == lattice.node_count - 1]
     begins, follower = _distinct(np.append(start[arcs], last), np.append(occurrence, np.full(len(last), count + 1)))
     row, place = _matches(begins, time)

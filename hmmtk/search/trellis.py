@@ -17,7 +17,9 @@ from hmmtk.models.scores import FrameScores
 from hmmtk.search.paths import Paths, paths_of
 
 LANGUAGE_BEAM = 6.0  # The part of a beam that allows for words' probabilities rather than for acoustics.
-FEWEST_ACTIVE = 700
+# A beam that keeps the best path under any likely weight. The cap on paths then prunes, by rank, which suits any scale.
+WIDE_BEAM = 40.0
+FEWEST_ACTIVE, MOST_ACTIVE = 1000, 3000
 FIRST_ROOM = 2**16
 FEWEST_BUCKETS = 2**15
 MAX_ROOM = 2**27  # Tokens or links: about 5 GB.
@@ -33,15 +35,18 @@ class SearchSettings:
 
     lm_weight: float = 12.0
     word_penalty: float = 0.0
-    beam: float = 14.0
-    max_active: int = 3000
+    beam: float = WIDE_BEAM
+    max_active: int = MOST_ACTIVE
     history_beam: float = 6.0  # Among the language-model histories at one node.
     lattice_beam: float = 6.0
     mbr: bool = False  # Choose the words with the fewest expected errors, not those of the best path.
+    threshold: float = -2.0  # Added to the background's log-likelihood in each frame; -inf for no background.
 
     def __post_init__(self) -> None:
         if not (self.lm_weight > 0 and self.beam > 0 and self.max_active > 0 and math.isfinite(self.word_penalty)):
             raise InputError("search settings: lm_weight, beam and max_active must be positive; correct them")
+        if not self.threshold < 1e6:
+            raise InputError("search settings: the threshold is no number, or too large; give one near 0, or -inf")
 
     def reweighted(self, lm_weight: float, word_penalty: float) -> "SearchSettings":
         """With other weights, and a beam whose acoustic part is no narrower."""
@@ -49,8 +54,9 @@ class SearchSettings:
         return replace(self, lm_weight=lm_weight, word_penalty=word_penalty, beam=round(max(beam, self.beam), 2))
 
     def for_graph(self, graph: Graph) -> "SearchSettings":
-        """With a lower cap for a small graph, most of which is otherwise within the beam at every frame."""
-        return replace(self, max_active=min(self.max_active, max(FEWEST_ACTIVE, graph.node_count // 8)))
+        """With the beams that keep the best path in a graph of this size. A small one is hardly pruned."""
+        active = min(max(FEWEST_ACTIVE, graph.node_count // 8), MOST_ACTIVE)
+        return replace(self, beam=max(self.beam, WIDE_BEAM), max_active=active)
 
     def unpruned(self) -> "SearchSettings":
         return replace(self, beam=math.inf, max_active=2**31, history_beam=math.inf, lattice_beam=math.inf)
@@ -196,12 +202,6 @@ class Trellis:
     def best_path(self) -> StatePath:
         """After finish. It begins where the last call of `partial_traceback` ended."""
         return self._path(self._chain(self.last)[1:-1], float(self.work.score[self.last]))
-
-    def beam_needed(self) -> float:
-        """After finish: the furthest that the best path ever was behind the best of its frame."""
-        chain, active = self._chain(self.last)[:-1], self.work.counts[ACTIVE]
-        last_best = self.work.priority[active : self.last].max()
-        return float((last_best * (chain >= active) - self.work.priority[chain]).max())
 
     def partial_traceback(self) -> StatePath:
         """Take off the arcs that every surviving path begins with: partial backtrace (Normandin 1991, 3.4.2)."""

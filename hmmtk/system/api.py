@@ -23,6 +23,7 @@ from hmmtk.search.words import intervals
 from hmmtk.system.adaptation import AdaptationSettings, adaptation_settings
 from hmmtk.system.decoder import Decoder
 from hmmtk.system.directory import SystemFiles
+from hmmtk.system.keywords import spotting
 from hmmtk.system.recognition import Request, recognise_all
 from hmmtk.system.recordings import CUT_OVER_SECONDS, Speech, speech_from_audio
 from hmmtk.system.stream import AudioStream, FeatureStream, Phrase
@@ -88,16 +89,24 @@ class System:
         paths: dict[str, Any] = {f"{part}_path": Path(at) for part, at in parts.items() if at}
         self._pipes = bool(options.pop("pipes", False))
         self._files = SystemFiles(Path(directory), **paths)
-        adaptation = asdict(adaptation_settings(Path(directory)))
+        self._keywords = None
+        if listed := options.pop("keywords", None):
+            self._files, self._keywords = spotting(self._files, Path(listed), options.get("threshold"))
+        adaptation = asdict(adaptation_settings(self._files.directory))
         adaptation |= take(list(adaptation))
         self._adaptation = settings_from(AdaptationSettings, adaptation, "load_system")
-        self._search = settings_from(SearchSettings, asdict(self._files.search_settings()) | options, "load_system")
+        checked = asdict(settings_from(SearchSettings, options, "load_system"))
+        self._overrides = {name: checked[name] for name in options}
         self._model = self._files.model
 
     @property
     def sample_rate(self) -> int:
         """The model's own. Audio at another rate is resampled."""
         return self._model.front_end.sample_rate
+
+    @cached_property
+    def _search(self) -> SearchSettings:
+        return self._files.search_settings(**self._overrides)
 
     @cached_property
     def _decoder(self) -> Decoder:
@@ -140,7 +149,7 @@ class System:
         names = self._files.words if self._search.mbr else self._files.graph.words
         front_end = self._model.front_end
         words = intervals(found.timed, names, front_end.frame_shift_seconds, front_end.frame_offset_seconds)
-        return Transcript(tuple(words), found.complete)
+        return Transcript(tuple(self._keywords.found_in(words) if self._keywords else words), found.complete)
 
     def align(self, audio: Sound, transcript: str | Sequence[str], rate: int | None = None) -> "AlignedSpeech":
         features = self._features(audio, rate)

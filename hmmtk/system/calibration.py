@@ -1,8 +1,7 @@
 """Search settings that suit a system, measured on a sample of transcribed speech.
 
 The first weight follows from the scale of the model's scores, so neither that scale nor a given weight changes what is
-found. The weights are tuned under a beam so wide that only the cap on active paths prunes, and a cap goes by rank. The
-beam follows from how far the best paths of that search ever fell behind.
+found. The cap on active paths goes by whether the best path is kept, and the threshold by whether words are.
 """
 
 import math
@@ -19,7 +18,7 @@ from hmmtk.kernels.trellis import NO_LINKS, WORD_LINKS
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
 from hmmtk.search.edit_distance import edit_distance
-from hmmtk.search.trellis import SearchSettings
+from hmmtk.search.trellis import MOST_ACTIVE, WIDE_BEAM, SearchSettings
 from hmmtk.search.tuning import tune_weights
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, by_speaker
 from hmmtk.system.decoder import Decoder, Recognition
@@ -27,10 +26,11 @@ from hmmtk.system.decoder import Decoder, Recognition
 SAMPLE_FRAMES, SAMPLE_SPEAKERS = 20_000, 8
 WEIGHT_PER_SPREAD = 0.28
 ROUNDS = 5  # Of decoding and tuning; each can move the weight by a factor of 2.7.
-WIDE_BEAM, LEAST_BEAM, BEAM_MARGIN = 40.0, 12.0, 1.2
-SEARCH_ERRORS = 0.03  # The share of the utterances whose best path the beam may lose,
-SEARCH_PER_MODEL_ERROR = 0.1  # and no more than this times the share that the model gets wrong anyway.
 CAP_DOUBLINGS = 2
+# Past MOST_ACTIVE, doubling the cap is dear. It must change this many words for each error, as few changes are gains.
+CHANGES_PER_ERROR = 0.3
+LOST_WORDS = 0.002  # The share of its own words that a system may lose to the background.
+THRESHOLD_STEPS = 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 32  # Below the usual one, for scores of the usual scale.
 MOST_KEPT_SCORES = 2**26  # 270 MB.
 
 Found = dict[str, Recognition]
@@ -68,18 +68,6 @@ def scored_once(speech: AdaptedSpeech) -> Callable[[str], FrameScores]:
     return cache(lambda name: FrameScores.of_table(speech.scores(name).table()))
 
 
-def beam_for(needed: Sequence[float], wrong: int | None = None) -> float:
-    """needed: the narrowest beam that would have kept each utterance's best path. wrong: how many had errors.
-
-    An accurate system can spare fewer paths than a sample shows, so the upper quarter gets an exponential tail.
-    """
-    wrong_share = 1.0 if wrong is None else (wrong + 0.5) / (len(needed) + 1)
-    rarity = max(SEARCH_ERRORS / (SEARCH_PER_MODEL_ERROR * wrong_share), 1.0)
-    quartile, covered = np.quantile(needed, [0.75, 1 - SEARCH_ERRORS])
-    tail = np.mean([each - quartile for each in needed if each >= quartile])
-    return round(float(np.clip(BEAM_MARGIN * covered + tail * math.log(rarity), LEAST_BEAM, WIDE_BEAM)), 1)
-
-
 def calibrate(
     decoder: Decoder,
     features: FeatureSet,
@@ -88,27 +76,29 @@ def calibrate(
     fixed: Collection[str] = (),
     threads: int = 1,
 ) -> SearchSettings:
-    """The decoder's settings with new weights, beam and cap. fixed: which of the last two to leave as they are."""
+    """The decoder's settings with new weights, beams and threshold. fixed: which of the last two kinds to keep."""
     sample, given = sample_of(features, transcripts), decoder.settings
 
     def searching(settings: SearchSettings) -> Decoder:
         return Decoder(decoder.model, decoder.decoding, settings, retries=0)
 
     def decode(settings: SearchSettings, links: int = NO_LINKS, names: Sequence[str] = sample.names) -> Found:
-        own = searching(settings)
-        return {
-            each.name: each for each in ordered_map(lambda name: own.decode(name, scores(name), links), names, threads)
-        }
+        own, scored = searching(settings), scores if settings.threshold == -math.inf else speech.scores
+        found = ordered_map(lambda name: own.decode(name, scored(name), links), names, threads)
+        return {each.name: each for each in found}
 
     def errors(found: Found) -> np.ndarray:
         return np.array([edit_distance(transcripts[name], each.words) for name, each in found.items()])
 
-    settings = replace(given, beam=WIDE_BEAM, mbr=False)
+    settings = replace(given, beam=WIDE_BEAM, mbr=False, threshold=-math.inf)
+    if "max_active" not in fixed:
+        settings = settings.for_graph(decoder.decoding.graph)
     expected = WEIGHT_PER_SPREAD * score_spread(AdaptedSpeech(decoder.model, sample))
     if expected:
         settings = replace(settings, lm_weight=float(f"{expected:.3g}"))
     once = replace(adaptation, passes=min(adaptation.passes, 1), mllr=False)
-    scores = scored_once(searching(settings).adapt(sample, sample.names, once, threads))
+    speech = searching(settings).adapt(sample, sample.names, once, threads)
+    scores = scored_once(speech)
     earlier: tuple[SearchSettings, Found] | None = None
     for remaining in reversed(range(ROUNDS)):
         widest = decode(settings, WORD_LINKS)
@@ -128,15 +118,26 @@ def calibrate(
         earlier = settings, widest
         settings = settings.reweighted(tuned.lm_weight, tuned.word_penalty)
 
-    wrong = [name for name, count in zip(widest, errors(widest), strict=True) if count]  # Only these can gain.
-    beam = given.beam if "beam" in fixed else beam_for([each.beam_needed for each in widest.values()], len(wrong))
-    log.info(f"beam {beam:g}")
-    for doublings in range(1, 1 + (CAP_DOUBLINGS if "max_active" not in fixed and wrong else 0)):
-        doubled = replace(settings, beam=beam, max_active=2 * settings.max_active)
-        gains = errors(widest) - errors(wider := widest | decode(doubled, names=wrong))
-        log.info(f"max_active {doubled.max_active}: {gains.sum()} fewer errors")
-        if gains.sum() <= doublings * np.sqrt(gains @ gains):  # Chance could do that. The dearer, the surer it must be.
+    settings = settings.reweighted(tuned.lm_weight, tuned.word_penalty)
+    settings = replace(settings, beam=given.beam if "beam" in fixed else WIDE_BEAM)
+    best = decode(settings)
+    for _ in range(CAP_DOUBLINGS * ("max_active" not in fixed)):
+        doubled = replace(settings, max_active=2 * settings.max_active)
+        wider = decode(doubled)
+        changed = sum(edit_distance(best[name].words, wider[name].words) for name in best)
+        log.info(f"max_active {doubled.max_active} changes {changed} words")
+        if changed <= CHANGES_PER_ERROR * errors(best).sum() * (doubled.max_active > MOST_ACTIVE):
             break
-        settings, widest = doubled, wider
-    settings = replace(settings, beam=beam, mbr=given.mbr).reweighted(tuned.lm_weight, tuned.word_penalty)
-    return replace(settings, beam=given.beam) if "beam" in fixed else settings
+        settings, best = doubled, wider
+
+    threshold, harmed = given.threshold, sample.names
+    scale = float(np.mean([stream.exponent for stream in decoder.model.streams]))
+    for step in (0, *THRESHOLD_STEPS) if "threshold" not in fixed else ():
+        threshold = float(f"{scale * (SearchSettings.threshold - step):.3g}")
+        heard = decode(replace(settings, threshold=threshold), names=harmed)
+        losses = np.maximum(errors(heard) - errors({name: best[name] for name in heard}), 0)
+        log.info(f"threshold {threshold:g} loses {losses.sum()} words")
+        if losses.sum() <= 1 + LOST_WORDS * tuned.words:
+            break
+        harmed = [name for name, lost in zip(heard, losses, strict=True) if lost]
+    return replace(settings, threshold=threshold, mbr=given.mbr)

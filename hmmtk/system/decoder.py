@@ -9,20 +9,21 @@ from functools import partial
 from hmmtk.arrays import Ints
 from hmmtk.features.store import FeatureSet
 from hmmtk.graphs.decoding import DecodingGraph
+from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.kernels.trellis import ALL_LINKS, NO_LINKS, WORD_LINKS
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
-from hmmtk.search.trellis import SearchSettings, StatePath, Trellis
+from hmmtk.search.background import OpenGraph
+from hmmtk.search.trellis import FEWEST_ACTIVE, SearchSettings, StatePath, Trellis
 from hmmtk.search.words import TimedWord, spelt, timed_words
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, adapt
 
 RETRIES = 2
 FIRST_PASS_WEIGHT = 0.75  # Times lm_weight.
-FIRST_PASS_BEAM = 0.8  # Times the beam.
-FIRST_PASS_ACTIVE = 0.5  # Times the cap on active tokens.
-MOST_FIRST_PASS_ACTIVE = 1000  # A transform hardly suffers from a few more errors in the words that it is fitted to.
+FIRST_PASS_LENIENCE = 0.1  # Times lm_weight, off the threshold: speech fits worse before it is adapted to.
+FIRST_PASS_ACTIVE = 3  # Divides a large cap: a transform hardly suffers from a few more errors in its words.
 
 
 def first_pass_settings(tuned: SearchSettings) -> SearchSettings:
@@ -32,8 +33,8 @@ def first_pass_settings(tuned: SearchSettings) -> SearchSettings:
     silence, and the next search drops more. So these searches follow the sound more closely.
     """
     eager = tuned.reweighted(FIRST_PASS_WEIGHT * tuned.lm_weight, min(tuned.word_penalty, 0.0))
-    active = min(max(int(FIRST_PASS_ACTIVE * tuned.max_active), 1), MOST_FIRST_PASS_ACTIVE)
-    return replace(eager, beam=FIRST_PASS_BEAM * eager.beam, max_active=active)
+    active = max(tuned.max_active // FIRST_PASS_ACTIVE, min(tuned.max_active, FEWEST_ACTIVE))
+    return replace(eager, max_active=active, threshold=tuned.threshold - FIRST_PASS_LENIENCE * tuned.lm_weight)
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,6 @@ class Recognition:
     path: StatePath | None = None  # None if there is no path at all.
     lattice: Lattice | None = None
     timed: tuple[TimedWord, ...] = ()
-    beam_needed: float = 0.0  # A narrower beam would have lost the path.
 
 
 class Decoder:
@@ -53,10 +53,14 @@ class Decoder:
     def __init__(self, model: Model, decoding: DecodingGraph, settings: SearchSettings, retries: int = RETRIES) -> None:
         """retries: how often a search that loses every complete path is made again, wider; lastly with no beam."""
         self.model, self.decoding, self.settings, self.retries = model, decoding, settings, retries
-        self._own = threading.local()
+        self._own, self._open = threading.local(), OpenGraph(decoding.graph, model)
 
-    def decoding_for(self, name: str) -> DecodingGraph:
-        return self.decoding
+    def competitors(self, name: str, scores: FrameScores, settings: SearchSettings) -> tuple[Graph, FrameScores]:
+        """The graph to search and its scores, with the background unless the threshold rules it out."""
+        if settings.threshold == -math.inf:
+            return self.decoding.graph, scores
+        background = self.model.background.added_to(scores, self._open.threshold(settings))
+        return self._open.graph, background
 
     def decode(
         self, name: str, scores: FrameScores, links: int = NO_LINKS, settings: SearchSettings | None = None
@@ -64,10 +68,11 @@ class Decoder:
         """links: WORD_LINKS or ALL_LINKS for a word or a state lattice."""
         if not hasattr(self._own, "trellis"):
             self._own.trellis = Trellis()
-        trellis, decoding = self._own.trellis, self.decoding_for(name)
+        trellis, decoding = self._own.trellis, self.decoding
         language = decoding.lattice_language if links == WORD_LINKS else decoding.language
         settings = settings or self.settings
-        search = partial(trellis.search, decoding.graph, scores, self.model.transition_scores)
+        graph, scores = self.competitors(name, scores, settings)
+        search = partial(trellis.search, graph, scores, self.model.transition_scores)
         complete = search(settings, links, language, max(self.retries - 1, 0))
         if not complete and self.retries:
             complete = search(replace(settings, beam=math.inf, max_active=4 * settings.max_active), links, language)
@@ -77,11 +82,11 @@ class Decoder:
         words = spelt(path.words.tolist(), decoding.words)
         lattice = trellis.lattice() if links != NO_LINKS else None
         timed = tuple(timed_words(path.word, path.frame))
-        return Recognition(name, words, complete, path, lattice, timed, trellis.beam_needed())
+        return Recognition(name, words, complete, path, lattice, timed)
 
     def first_pass(self, name: str, scores: FrameScores) -> Ints | None:
         path = self.decode(name, scores, settings=first_pass_settings(self.settings)).path
-        return None if path is None else path.distribution[path.distribution >= 0]
+        return None if path is None else self._open.without_background(path.distribution[path.distribution >= 0])
 
     def adapt(
         self, features: FeatureSet, names: Sequence[str], settings: AdaptationSettings, threads: int = 1

@@ -10,10 +10,10 @@ from hmmtk import log
 from hmmtk.errors import InputError
 from hmmtk.graphs.decoding import DecodingGraph, build_decoding_graph, load_decoding_graph
 from hmmtk.io.ownership import same_content
-from hmmtk.io.settings import load_settings
+from hmmtk.io.settings import VERSION_KEY, load_settings, read_yaml
 from hmmtk.io.text import read_text
 from hmmtk.models.model import Model, load_model
-from hmmtk.search.trellis import SearchSettings
+from hmmtk.search.trellis import MOST_ACTIVE, SearchSettings
 from hmmtk.system.english import NAME, find_system
 from hmmtk.system.stored_graph import BINARY_LM, GRAMMAR, GRAPH, LEXICON, LM, cached_graph, edited_sources, was_source
 
@@ -34,6 +34,7 @@ class SystemFiles:
     fine_lm_path: Path | None = None
     fine_model_path: Path | None = None
     stand_in: Model | None = None  # In place of the model, with its structure: a network's scores.
+    given_graph: DecodingGraph | None = None  # In place of every part that makes or refines one: that of keywords.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "directory", find_system(self.directory))
@@ -62,16 +63,22 @@ class SystemFiles:
 
     @property
     def grammar(self) -> Path | None:
-        return self.grammar_path or self._unless(GRAMMAR, self.lm_path or self.graph_path)
+        return self.grammar_path or self._unless(GRAMMAR, self.lm_path or self.graph_path or self.given_graph)
+
+    @property
+    def lm(self) -> Path | None:
+        return self.lm_path or self._unless(LM, self.grammar) or self._unless(BINARY_LM, self.grammar)
 
     @cached_property
     def graph(self) -> DecodingGraph:
         """The stored graph, unless it is missing or a part of it is overridden or edited; then it is compiled now."""
         if sum(map(bool, (self.graph_path, self.lm_path, self.grammar_path))) > 1:
             raise InputError("a graph, a language model and a grammar exclude each other; give one of them")
+        if self.given_graph:
+            return self.given_graph
         if self.graph_path:
             return load_decoding_graph(self.graph_path, self.model)
-        lm = self.lm_path or self._unless(LM, self.grammar) or self._unless(BINARY_LM, self.grammar)
+        lm = self.lm
         if stored := self._unless(GRAPH, self.lexicon_path or self.lm_path or self.grammar_path):
             if not (edited := edited_sources(self.directory)):
                 return load_decoding_graph(stored, self.model)
@@ -89,11 +96,12 @@ class SystemFiles:
 
     @cached_property
     def fine_lm(self) -> Path | None:
-        return self.fine_lm_path or self._unless("fine_lm.arpa", self.lm_path or self.grammar or self.graph_path)
+        overridden = self.lm_path or self.grammar or self.graph_path or self.given_graph
+        return self.fine_lm_path or self._unless("fine_lm.arpa", overridden)
 
     @cached_property
     def fine_model(self) -> Path | None:
-        overridden = self.model_path or self.grammar or self.stand_in
+        overridden = self.model_path or self.grammar or self.stand_in or self.given_graph
         return self.fine_model_path or self._unless("fine_model.npz", overridden)
 
     @property
@@ -107,7 +115,7 @@ class SystemFiles:
     @cached_property
     def partners(self) -> tuple["SystemFiles", ...]:
         """The systems that vote with this one, unless a part that only this one could have is overridden."""
-        if self.model_path or self.graph_path or self.fine_model_path or self.stand_in:
+        if self.model_path or self.graph_path or self.fine_model_path or self.stand_in or self.given_graph:
             return ()
         models = sorted(self.directory.glob("partners/*/model.npz"))
         partners = tuple(self._partner(model.parent) for model in models)
@@ -144,12 +152,25 @@ class SystemFiles:
         """Their models alone, which is all that alignment needs."""
         return () if self.model_path else tuple(map(load_model, sorted(self.directory.glob("partners/*/model.npz"))))
 
-    def search_settings(self, **overrides: Any) -> SearchSettings:
-        """Without a decode.yaml, the defaults, with a cap on active paths that suits the stored graph."""
+    def tuned_settings(self) -> SearchSettings:
         path = self.directory / "decode.yaml"
-        settings = load_settings(SearchSettings, path) if path.exists() else SearchSettings()
-        if not path.exists() and (self.graph_path or (self.directory / "graph.npz").exists()):
-            settings = settings.for_graph(self.graph.graph)
+        return load_settings(SearchSettings, path) if path.exists() else SearchSettings()
+
+    @property
+    def _has_beams_for_graph(self) -> bool:
+        """Not if the graph is another than was tuned; nor if 0.1.0, which wrote no threshold, chose by word errors."""
+        path = self.directory / "decode.yaml"
+        if not path.exists() or self.lm_path or self.grammar or self.graph_path or self.given_graph:
+            return False
+        return "threshold" in (keys := read_yaml(path) or {}) or VERSION_KEY not in keys
+
+    def search_settings(self, **overrides: Any) -> SearchSettings:
+        """Those of decode.yaml, with beams that suit the graph."""
+        settings = self.tuned_settings()
+        if not self._has_beams_for_graph:
+            own, settings = settings, settings.for_graph(self.graph.graph)
+            if settings.max_active == MOST_ACTIVE:  # More may have been found necessary for a large graph.
+                settings = replace(settings, max_active=max(own.max_active, MOST_ACTIVE))
         if overrides.get("lm_weight", 0) > 0:  # A lower weight must not narrow the search.
             settings = settings.reweighted(overrides["lm_weight"], settings.word_penalty)
         return replace(settings, **overrides)

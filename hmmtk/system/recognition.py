@@ -59,6 +59,7 @@ def recognise_all(
     from hmmtk.lattice.mbr import combined_words
 
     settings = [decoder.settings, *(partner.search_settings() for partner in system.partners)]
+    settings = [replace(own, threshold=decoder.settings.threshold) for own in settings]
     voters = [
         _recognise_alone(
             each,

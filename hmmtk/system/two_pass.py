@@ -3,12 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from hmmtk.graphs.decoding import DecodingGraph
+import numpy as np
+
+from hmmtk.arrays import Bools
 from hmmtk.graphs.graph import Graph, word_sequence
 from hmmtk.kernels.trellis import WORD_LINKS
+from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
 from hmmtk.search.blocks import BlockSearch
 from hmmtk.search.second_pass import SecondPass, interval_graph
+from hmmtk.search.trellis import SearchSettings
 from hmmtk.search.words import TimedWord, spelt
 from hmmtk.system.adaptation import AdaptedSpeech
 from hmmtk.system.decoder import Decoder, Recognition
@@ -18,16 +22,19 @@ class SecondDecoder(Decoder):
     def __init__(self, first: Decoder, first_speech: AdaptedSpeech, second: SecondPass) -> None:
         super().__init__(second.model, replace(first.decoding, language=second.language), first.settings)
         self._first, self._first_speech, self._second = first, first_speech, second
-        self._word_graphs: dict[str, Graph] = {}  # For a model of its own, which searches again to adapt.
+        self._found: dict[str, tuple[Graph, Bools]] = {}  # For a model of its own, which searches again to adapt.
 
-    def decoding_for(self, name: str) -> DecodingGraph:
-        words = self._word_graphs.get(name)
-        if words is None:
-            lattice = self._first.decode(name, self._first_speech.scores(name), WORD_LINKS).lattice
-            words = interval_graph(lattice) if lattice else word_sequence([])
-            if self.model is not self._first.model:
-                self._word_graphs[name] = words
-        return replace(self.decoding, structure=self.model.structure, graph=self._second.compile(words))
+    def competitors(self, name: str, scores: FrameScores, settings: SearchSettings) -> tuple[Graph, FrameScores]:
+        """The first search's words, and silence where it heard background."""
+        if name not in self._found:
+            first = self._first.decode(name, self._first_speech.scores(name), WORD_LINKS)
+            words, other = word_sequence([]), np.zeros(len(scores), bool)
+            if first.lattice and first.path:
+                words, emitted = interval_graph(first.lattice), first.path.distribution
+                other = emitted[emitted >= 0] >= self._first.model.distribution_count
+            self._found[name] = words, other
+        words, other = self._found.pop(name) if self.model is self._first.model else self._found[name]
+        return self._second.compile(words), self.model.background.silenced(scores, other)
 
 
 def decode_in_blocks(

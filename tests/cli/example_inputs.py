@@ -101,6 +101,7 @@ TEXTS = {
     "classes.txt": "".join(f"{unit} {unit in 'aiu'}\n" for unit in ["<sil>", *"aiumsk"]),
     "blocks.yaml": "blocks: {head: {states: 1}, dur: {states: 1}, tail: {states: 1}}\n",
     "words.yaml": "whole_words: true\ndefault: {states_per_phone: 2}\n",
+    "names.txt": "kima\nask ma\n",
     "commands.jsgf": f"#JSGF V1.0;\ngrammar g;\npublic <s> = ({' | '.join(LEXICON)})+;\n",
 }
 

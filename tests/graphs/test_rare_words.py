@@ -1,4 +1,3 @@
-
 from hmmtk.graphs import decoding
 from hmmtk.io.datadir import read_data_dir
 from hmmtk.models.model import load_model

@@ -180,7 +180,7 @@ def test_a_front_end_transforms_and_statistics_still_load(tmp_path):
     path = write_record(
         tmp_path / "stats.npz", part("Statistics", model="0", criterion="ml", **totals, **sides, extras=[])
     )
-    assert load_statistics([path, path]).reference.streams[0].sums.tolist() == [[0], [30]]
+    assert load_statistics([path]).reference.streams[0].sums.tolist() == [[0], [15]]
 
 
 def test_tables_still_load(tmp_path):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hmmtk.kernels.mixtures import ANY_SOUND, ANY_SPEECH
+from hmmtk.kernels.mixtures import ANY_NOISE, ANY_PAUSE, ANY_SOUND, ANY_SPEECH
 from hmmtk.models import background
 from hmmtk.models.background import SOUND_FLOOR, SOUND_REACH, Background
 from hmmtk.models.scores import FrameScores, pack_streams
@@ -34,6 +34,9 @@ def test_any_speech_is_the_pooled_mixture_and_any_sound_a_gaussian_of_the_neighb
         density = -0.5 * (np.log(2 * np.pi * variance) + (features[frame] - near.mean(0)) ** 2 / variance).sum()
         assert table[frame, 7 + ANY_SOUND] == pytest.approx(max(density + 0.5, silence[frame]), abs=1e-3)
     np.testing.assert_array_equal(table[~heard, 7 + ANY_SOUND], silence[~heard])
+    np.testing.assert_array_equal(table[:, 7 + ANY_PAUSE], silence)
+    noise = np.where(pooled > silence, table[:, 7 + ANY_SOUND], silence)
+    np.testing.assert_array_equal(table[heard, 7 + ANY_NOISE], noise[heard])
     np.testing.assert_array_equal(scores.of_frames(slice(30, 61)).table(), table[30:61])
     assert FrameScores(scores.packed, features, heard[:, None], recycle=scores).table().shape == (203, 7)
 

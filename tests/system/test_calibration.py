@@ -10,7 +10,7 @@ from helpers import run_ok
 
 import hmmtk
 from hmmtk.io.settings import load_settings
-from hmmtk.search.trellis import SearchSettings
+from hmmtk.search.trellis import FEWEST_ACTIVE, WIDE_BEAM, SearchSettings
 from hmmtk.system import calibration
 from hmmtk.system.decoder import Decoder
 from hmmtk.system.directory import SystemFiles
@@ -36,7 +36,7 @@ def test_the_weight_follows_the_scale_of_the_scores(system, tiny_corpus, scale):
     hmmtk.save_model(system / "model.npz", scaled)
     found = calibrated(system, tiny_corpus)
     assert found.lm_weight == pytest.approx(scale * usual.lm_weight, rel=0.03)
-    assert found.beam == pytest.approx(usual.beam, rel=0.03)
+    assert found.threshold == pytest.approx(scale * usual.threshold, rel=0.03)
     assert run_ok("decode", system, tiny_corpus.feats("test")).stdout == words
 
 
@@ -56,39 +56,37 @@ def test_a_far_move_that_adds_errors_is_undone(system, tiny_corpus, monkeypatch)
     assert calibrated(system, tiny_corpus).lm_weight == searched[0] and len(searched) == 2
 
 
-def test_a_path_is_kept_by_the_beam_that_it_needed_and_lost_by_a_narrower_one(system, tiny_corpus):
-    files, features, tried = SystemFiles(system), hmmtk.open_features(tiny_corpus.feats("test")), 0
-    for name in features.names:
-        scores = files.model.score_features(features[name][:-28])  # Cut short, so that the best path falls behind.
-
-        def search(beam, scores=scores):
-            return Decoder(files.model, files.graph, SearchSettings(beam=beam), retries=0).decode("", scores)
-
-        wide = search(1e3)
-        assert search(wide.beam_needed + 3).path.total == pytest.approx(wide.path.total)
-        if wide.beam_needed > 1:
-            narrow, tried = search(wide.beam_needed - 0.5), tried + 1
-            assert not narrow.complete or narrow.path.total < wide.path.total - 1e-3
-    assert tried >= 5
+def test_the_cap_is_doubled_while_it_loses_best_paths(system, tiny_corpus, monkeypatch):
+    usual = calibrated(system, tiny_corpus).max_active
+    monkeypatch.setattr("hmmtk.search.trellis.FEWEST_ACTIVE", 1)
+    monkeypatch.setattr("hmmtk.search.trellis.MOST_ACTIVE", 1)
+    assert 1 < calibrated(system, tiny_corpus).max_active < usual
 
 
-def test_the_beam_covers_all_but_the_rare_outlier():
-    assert calibration.beam_for([15.0] * 99 + [35.0]) == 18
-    assert calibration.beam_for([2.0] * 100) == calibration.LEAST_BEAM
+def test_the_threshold_falls_until_a_system_hears_its_own_speech(system, tiny_corpus, monkeypatch):
+    assert calibrated(system, tiny_corpus).threshold == SearchSettings.threshold
+    monkeypatch.setattr(SearchSettings, "threshold", 200.0)
+    monkeypatch.setattr(calibration, "THRESHOLD_STEPS", (1, 202, 300))
+    assert calibrated(system, tiny_corpus).threshold == -2
 
 
-@pytest.mark.parametrize("wrong", [0, 2, 20])
-def test_the_beam_loses_few_paths_beside_the_errors_that_the_model_makes(wrong):
-    random, size = np.random.default_rng(0), 50
-    beams = [calibration.beam_for(4 + random.exponential(3, size), wrong) for _ in range(200)]
-    lost = np.mean(np.exp(-(np.array(beams) - 4) / 3))
-    assert 0.01 < lost / ((wrong + 0.5) / size) < 0.2
+def test_beams_that_were_not_chosen_for_this_graph_are_widened(system, tiny_corpus):
+    def beams(text, **parts):
+        (system / "decode.yaml").write_text(text)
+        settings = SystemFiles(system, **parts).search_settings()
+        return settings.beam, settings.max_active
+
+    narrow, wide = "{beam: 9, max_active: 50", (WIDE_BEAM, FEWEST_ACTIVE)
+    assert beams(narrow + "}") == beams(narrow + ", format_version: 1, threshold: -2}") == (9, 50)
+    assert beams(narrow + ", format_version: 1}") == beams(narrow + "}", lm_path=tiny_corpus.lm) == wide
 
 
 def test_a_word_penalty_that_drops_every_word_does_not_reach_the_first_pass(system, tiny_corpus):
     files, features = SystemFiles(system), hmmtk.open_features(tiny_corpus.feats("test"))
     scores = files.model.score_features(features[features.names[0]])
-    plain, sparing = (Decoder(files.model, files.graph, SearchSettings(word_penalty=each)) for each in (0.0, 500.0))
+    plain, sparing = (
+        Decoder(files.model, files.graph, SearchSettings(word_penalty=each, threshold=-np.inf)) for each in (0.0, 500.0)
+    )
     assert len(sparing.decode("", scores).words) <= 1 < len(plain.decode("", scores).words)
     assert sparing.first_pass("", scores).tolist() == plain.first_pass("", scores).tolist()
 
@@ -104,7 +102,7 @@ def test_a_search_that_loses_every_complete_path_tries_again_wider(system, tiny_
     cut_short = [files.model.score_features(features[name][:-28]) for name in features.names]
 
     def complete(retries):
-        decoder = Decoder(files.model, files.graph, SearchSettings(lm_weight=2.0, beam=8.0), retries)
+        decoder = Decoder(files.model, files.graph, SearchSettings(lm_weight=2.0, beam=8.0, threshold=-np.inf), retries)
         return sum(decoder.decode("", scores).complete for scores in cut_short)
 
     assert complete(0) < complete(2) == len(cut_short)

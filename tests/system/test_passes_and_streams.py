@@ -133,7 +133,7 @@ def test_a_pipe_gives_a_line_for_each_sentence_of_a_grammar(tiny_tri, tmp_path, 
     wav = write_wav(tmp_path / "fast.wav", np.repeat(samples, 2), 2 * RATE).read_bytes()
     assert piped(monkeypatch, wav, *options).stdout == expected
     outside = write_wav(tmp_path / "a.wav", speak(["si", "kima"], rng)[0])
-    assert run_ok("decode", "--grammar", grammar, "--beam", 200, tiny_tri, outside).stdout == "a ask kima\n"
+    assert run_ok("decode", "--grammar", grammar, "--threshold", "-inf", tiny_tri, outside).stdout == "a ask kima\n"
 
 
 @pytest.mark.parametrize(
@@ -188,7 +188,9 @@ def test_the_python_interface_on_a_file_and_on_arrays(tiny_sat, tmp_path):
 def test_speech_that_ends_inside_a_grammar_gives_the_partial_path_and_a_warning(tiny_corpus, tiny_mono, tmp_path):
     name, words = next(iter(tiny_corpus.transcripts["test"].items()))
     (tmp_path / "long.jsgf").write_text(f"public <all> = {' '.join(words + ['kima'] * 60)};")
-    outcome = run_ok("decode", "--grammar", tmp_path / "long.jsgf", tiny_mono, tiny_corpus.audio(name))
+    outcome = run_ok(
+        "decode", "--grammar", tmp_path / "long.jsgf", "--threshold=-inf", tiny_mono, tiny_corpus.audio(name)
+    )
     assert outcome.stdout.split()[1 : 1 + len(words)] == words
     assert "best partial" in outcome.stderr
 

@@ -45,7 +45,10 @@ def settings_options(
             text, choices = (described, None) if isinstance(described, str) else described
             default, flag = defaults[field], (prefix + field).replace("_", "-")
             kind_of_value = float if default is None else type(default)  # None follows the data.
-            kinds = {int: click.IntRange(min=0), float: float if "penalty" in field else click.FloatRange(min=0)}
+            kinds = {
+                int: click.IntRange(min=0),
+                float: float if field.endswith(("penalty", "threshold")) else click.FloatRange(min=0),
+            }
             click.option(
                 f"--{flag}/--no-{flag}" if isinstance(default, bool) else f"--{flag}",
                 f"{name}_{field}",

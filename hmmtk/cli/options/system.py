@@ -58,6 +58,9 @@ search_options = settings_options(
     "lattices, and lower it for speed.  [default: from decode.yaml]",
     lattice_beam="Keep paths this far behind the best in lattices. Raise it for deeper lattices and longer "
     "N-best lists.  [default: from decode.yaml]",
+    threshold="How much the background is favoured over words, in log-likelihood a frame. Raise it by 1 or 2 for "
+    "fewer false alarms, and lower it for fewer missed words; -inf always hears one sentence.  "
+    "[default: from decode.yaml, or -2]",
     mbr="Choose the words with the fewest expected errors (minimum Bayes risk), not those of the best path. It "
     "is a little slower.  [default: from decode.yaml]",
 )

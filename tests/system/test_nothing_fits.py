@@ -1,0 +1,90 @@
+"""Where nothing fits, nothing is heard; and keywords are found among whatever else there is. The sound is synthetic."""
+
+import shutil
+
+import numpy as np
+import pytest
+from helpers import RATE, RESONANCES, assert_refused, run_captured, run_ok, speak, write_wav
+
+import hmmtk
+
+COMMANDS = "public <command> = ask (ma | kima);"
+
+
+def room(seconds, rng):
+    return rng.normal(0, 0.003, int(seconds * RATE))
+
+
+def tune(seconds, rng):
+    """A chord on a vowel's resonances, which swells and fades as syllables do."""
+    time = np.arange(int(seconds * RATE)) / RATE
+    chord = sum(np.sin(2 * np.pi * hertz * time) for hertz in RESONANCES["a"])
+    return (0.08 * chord + rng.normal(0, 0.02, len(time))) * (0.55 - 0.45 * np.cos(2 * np.pi * 3 * time))
+
+
+@pytest.fixture
+def hear(tiny_tri, tmp_path):
+    (tmp_path / "g.jsgf").write_text(COMMANDS)
+
+    def words(parts, *options, system=tiny_tri):
+        options = [tmp_path / it if it == "g.jsgf" else it for it in options]
+        name, *heard = run_ok(
+            "decode", *options, system, write_wav(tmp_path / "a.wav", np.hstack(parts))
+        ).stdout.split()
+        assert name == "a"
+        return " ".join(heard)
+
+    return words
+
+
+@pytest.mark.parametrize("options", [(), ("--grammar", "g.jsgf"), ("--mbr",)])
+def test_silence_and_music_are_no_words(hear, options):
+    rng = np.random.default_rng(0)
+    for sound in np.zeros(2 * RATE), room(12, rng), tune(4, rng):
+        assert hear([sound], *options) == ""
+    assert hear([tune(4, rng)], "--threshold=-inf", *options)
+
+
+def test_a_grammar_hears_every_command_and_no_other_speech(hear):
+    rng = np.random.default_rng(1)
+    other, commands = speak(["si", "sum", "ku", "si"], rng)[0], [speak(["ask", it], rng)[0] for it in ("ma", "kima")]
+    assert hear([other], "--grammar", "g.jsgf") == ""
+    assert hear(commands * 3, "--grammar", "g.jsgf") == " ".join(["ask ma ask kima"] * 3)
+    assert hear([commands[0], other, commands[1]], "--grammar", "g.jsgf") == "ask ma ask kima"
+
+
+def test_the_threshold_trades_misses_for_false_alarms(hear):
+    speech = speak(["ask", "ma"], np.random.default_rng(2))[0]
+    assert (hear([speech]), hear([speech], "--threshold", 100)) == ("ask ma", "")
+
+
+def test_a_second_pass_hears_nothing_where_the_first_did(hear, tiny_tri, tiny_corpus):
+    rng = np.random.default_rng(3)
+    parts = [speak(["si", "kima", "ku"], rng)[0], tune(1, rng), speak(["sum", "ask", "ma"], rng)[0]]
+    assert hear(parts, "--fine-lm", tiny_corpus.lm) == hear(parts) == "si kima ku sum ask ma"
+
+
+@pytest.mark.parametrize("has_lm", [True, False])
+def test_keywords_are_found_with_their_times(tiny_tri, tmp_path, has_lm):
+    system, rng = shutil.copytree(tiny_tri, tmp_path / "system"), np.random.default_rng(4)
+    if not has_lm:
+        (system / "lm.arpa").unlink()
+    said = ["si", "kima", "ask", "ku", "ma", "sum", "si", "ask", "ma", "kima"]
+    samples, spans = speak(said, rng)
+    audio = write_wav(tmp_path / "talk.wav", np.hstack([samples, tune(1, rng)]))
+    (listed := tmp_path / "names.txt").write_text("\ufeff# Names\r\nKima /1e-20/\r\n\r\nask  ma\r\nsumsi\r\n")
+    outcome = run_ok("decode", "--keywords", listed, "--ctm", tmp_path / "found.ctm", system, audio)
+    assert outcome.stdout == "talk Kima sumsi ask_ma Kima\n" and "s u m s i" in outcome.stderr
+    rows = [line.split() for line in (tmp_path / "found.ctm").read_text().splitlines()]
+    assert [float(row[2]) for row in rows] == pytest.approx([spans[at][0] for at in (1, 5, 7, 9)], abs=0.06)
+    assert all(0.5 < float(row[5]) <= 1 for row in rows)
+    assert hmmtk.load_system(system, keywords=listed).recognise(audio).text == "Kima sumsi ask_ma Kima"
+
+
+@pytest.mark.parametrize(
+    ("text", "word"), [("\n", "no keywords"), ("ma\n...\n", "line 2"), ("ma\n" * 20000, "10,000")], ids="abc"
+)
+def test_a_bad_list_of_keywords_is_refused(tiny_tri, tiny_corpus, tmp_path, text, word):
+    (tmp_path / "k.txt").write_text(text)
+    outcome = run_captured("decode", "--keywords", tmp_path / "k.txt", tiny_tri, tiny_corpus.audio("fay-00"))
+    assert_refused(outcome, "k.txt", word)
