@@ -7,4 +7,4 @@ set -euo pipefail
 need_arguments 3 "$@"
 
 run_one "$3/log/validate.log" validate-data --keep-spelling --repair "$3/data" "$2"
-align --threads "$(local_threads)" "$1" "$3/data" "$3"
+align --most-unfit 0.5 --threads "$(local_threads)" "$1" "$3/data" "$3"

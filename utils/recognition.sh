@@ -95,7 +95,7 @@ holds_up() { _ask best_on_dev --benefit-of-doubt "$1" "$2" && [[ $_reply == "$1"
 _align_sample() {
   (
     run_one "$3/log/subset.log" subset-data --count 12 "$2" "$3/data"
-    run_one "$3/log/align.log" align "$1" "$3/data" "$3"
+    run_one "$3/log/align.log" align --most-unfit 0.5 "$1" "$3/data" "$3"
   ) || note "warning: the report will show no alignment"
 }
 

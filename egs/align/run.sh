@@ -50,7 +50,7 @@ if wanted aligner "triphones trained adaptively, with plain ones to vote on thei
     --adapt-passes '4 6' --unadapted-passes last --fixed-passes '' --acc-options --viterbi "$feats/clean" "$exp/tri" "$exp/sat"
   step "$recipe_dir/local/join.sh" "$exp/sat" "$exp/tri" "$exp/aligner"
 
-  options=(--mirror --adaptation-passes 1)
+  options=(--most-unfit 0.5 --mirror --adaptation-passes 1)
   ! $elan || options+=(--elan)
   stage "$work/aligned" --in-place "$exp/aligner" "$imported" -- align "${options[@]}" "$exp/aligner" "$imported" "$work/aligned"
 fi

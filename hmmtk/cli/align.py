@@ -15,6 +15,7 @@ from hmmtk.cli.options.neural import export_options, network_options
 from hmmtk.cli.options.system import system_argument
 from hmmtk.cli.options.transcribed import alignment_options, is_data_dir, read_speech, speech_argument
 from hmmtk.data.importing import ImportSettings
+from hmmtk.errors import InputError
 from hmmtk.io.atomic import remove, together, write_lines, write_text
 from hmmtk.io.lexicon import read_lexicon
 from hmmtk.scoring.report.checking import DoubtfulStretches, checking_page
@@ -67,6 +68,14 @@ from hmmtk.system.hybrid import NetworkOutputs
     metavar="N",
     help="How many doubtful stretches check.html shows. 0 writes no page.",
 )
+@click.option(
+    "--most-unfit",
+    type=click.FloatRange(0, 1),
+    default=0.0,
+    metavar="SHARE",
+    help="Exit with status 1 if more than this share of the recordings do not fit their transcripts. The results of "
+    "the others are written either way.",
+)
 @import_options
 @export_options
 @network_options
@@ -85,6 +94,7 @@ def command(
     corrections: bool,
     mirror: bool | None,
     check: int,
+    most_unfit: float,
     export: ExportSettings,
     network: NetworkOutputs | None,
     settings: AlignmentSettings,
@@ -121,10 +131,14 @@ def command(
     found = align_around(aligner, data, features, transcripts, kept.utterances, threads, exporter.observe)
     aligned = log.progress(found, len(transcripts))
     stretches, tokens = DoubtfulStretches(check), Counter[str]()
+    unfit = list[str]()
 
     def noted(recording: AlignedRecording) -> AlignedRecording:
-        stretches.add(recording)
         tokens.update(word.label for _, own in recording.turns for word in own.words)
+        if not recording.fits and recording.name not in kept.files:
+            unfit.append(recording.file)
+            recording = recording.without_times()
+        stretches.add(recording)
         return kept.noted_in(recording)
 
     with together(last=out_dir / "words.ctm"), exporter.passing(out_dir, aligned) as exported:
@@ -140,6 +154,15 @@ def command(
         log.warn(f"the lexicon lacks {len(absent)} word(s), such as {absent[0]}; see {out_dir}/missing_words.txt")
     if kept.files:
         log.info(f"kept the corrections in {len(kept.files)} file(s), such as {min(kept.files.values())}")
+    if unfit:
+        problem = (
+            f"{unfit[0]}: the transcript does not fit the speech, so it has no times ({len(unfit)} of {len(names)} "
+            f"recordings; see {out_dir}/misfits.tsv); check that it is the right text, in the system's language, or "
+            "force it with --no-reject"
+        )
+        if len(unfit) > most_unfit * len(names):
+            raise InputError(problem)
+        log.warn(problem)
     log.info(
         f"{stretches.words} words in {stretches.utterances} utterances; {stretches.misfits} stretches, with "
         f"{stretches.misfit_words} words, fit badly; see {out_dir / ('check.html' if check else 'misfits.tsv')}"

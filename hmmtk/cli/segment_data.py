@@ -93,7 +93,8 @@ def command(
     pieces = [row for row in data.utterances.values() if row.name not in long]
     if system:
         features = features_from_audio(system.model, select(data, long), AdaptationSettings(), threads)
-        aligner, misfits = Aligner(system.model, read_lexicon(system.lexicon), ROUGH if rough else None), 0
+        settings = replace(ROUGH if rough else AlignmentSettings(), reject=clean)
+        aligner, misfits = Aligner(system.model, read_lexicon(system.lexicon), settings), 0
         found = aligner.align_all(features, long, threads)
         if clean:
             fitting = (fitting_pieces(data.utterances[name], seconds[name], aligned) for name, aligned in found)

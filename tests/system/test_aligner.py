@@ -7,16 +7,18 @@ import numpy as np
 import pytest
 from helpers import LEXICON, RATE, assert_refused, run_ok, speak, write_wav
 from praatio import textgrid
+from rapidfuzz.distance import LCSseq
 
 from hmmtk.io.ctm import read_ctm
 from hmmtk.io.datadir import read_data_dir
-from hmmtk.io.lexicon import read_lexicon
+from hmmtk.io.lexicon import Lexicon, read_lexicon
 from hmmtk.models.model import load_model
 from hmmtk.system.align import boundaries
 from hmmtk.system.align import search as aligner_search
 from hmmtk.system.align.aligner import Aligner
+from hmmtk.system.align.anchors import common_phrases
 from hmmtk.system.align.search import AlignmentSettings
-from hmmtk.system.align.times import EXTRA_SPEECH, NOT_FOUND
+from hmmtk.system.align.times import EXTRA_SPEECH, NO_FIT, NOT_FOUND
 
 CLOSE = 0.06  # Seconds.
 SENTENCE = ["kima", "si", "sum", "ku", "ask", "ma", "kima", "sum"]
@@ -127,13 +129,6 @@ def test_music_and_other_speech_around_a_sentence_do_not_move_it(request, system
         assert np.abs(times(aligned.words) - len(around) / RATE - spans).max() < CLOSE
 
 
-def test_speech_that_begins_after_the_sample_for_adaptation_is_found(tiny_sat, monkeypatch):
-    monkeypatch.setattr("hmmtk.system.align.aligner.ADAPTATION_FRAMES", 300)
-    (samples, spans), before = spoken(SENTENCE), spoken(["ma"] * 20, 5)[0]
-    aligned = aligner_of(tiny_sat).align_samples(np.concatenate([before, samples]), RATE, SENTENCE)
-    assert np.abs(times(aligned.words) - len(before) / RATE - spans).max() < CLOSE
-
-
 def test_transcript_that_begins_before_the_audio_and_ends_after_it(tiny_tri, tmp_path):
     (samples, spans), words = spoken(SENTENCE), [*["ku"] * 40, *SENTENCE, *["si", "ask"] * 200]
     (tmp_path / "a.txt").write_text(" ".join(words))
@@ -143,12 +138,37 @@ def test_transcript_that_begins_before_the_audio_and_ends_after_it(tiny_tri, tmp
     assert " ".join(entry.label for entry in tier(tmp_path / "out/a.TextGrid", "words")) == " ".join(words)
 
 
-def test_a_word_is_not_passed_over_where_there_is_speech_for_it(tiny_tri):
+def test_a_wrong_word_is_placed_on_the_speech_in_its_stead_and_scores_lowest(tiny_tri):
     samples, spans = spoken(["ma", "ku", "si", "si", "ask"])
-    aligned = aligner_of(tiny_tri, filler_level=0.1, skip_cost=1.0).align_samples(samples, RATE, "ma ku kima ask")
-    assert " ".join(phone.label for phone in aligned.phones) == "m a k u k i m a a s k"
-    assert spans[2, 0] - CLOSE < aligned.words[2].start and aligned.words[2].end < spans[3, 1] + 2 * CLOSE
-    assert min(aligned.words, key=lambda word: word.confidence).label == "kima"
+    words = aligner_of(tiny_tri).align_samples(samples, RATE, "ma ku kima ask").words
+    assert spans[2, 0] - CLOSE < words[2].start and words[2].end < spans[3, 1] + 2 * CLOSE
+    assert words[2].problem and min(words, key=lambda word: word.confidence) == words[2]
+
+
+def test_tokens_with_no_reading_get_their_own_speech_and_no_pause(tiny_tri):
+    (first, before), (second, after) = spoken(["ma", "kima", "ku"]), spoken(["kima", "kima", "ku", "ask"], 2)
+    pause = np.random.default_rng(0).normal(0, 98, 2 * RATE)
+    after += len(first) / RATE + 2
+    words = (
+        aligner_of(tiny_tri).align_samples(np.concatenate([first, pause, second]), RATE, "ma 218. 68-36 % ask").words
+    )
+    assert np.abs(times(words)[[0, 1, 4]] - [before[0], (before[1, 0], before[2, 1]), after[3]]).max() < 2 * CLOSE
+    assert (words[2].start, words[3].end) == pytest.approx((after[0, 0], after[2, 1]), abs=2 * CLOSE)
+
+
+@pytest.mark.parametrize(("token", "said"), [("21", "kima si"), ("21", "ku si"), ("2nd", "ask"), ("BXB", "ma sum ma")])
+def test_figures_and_initials_get_the_phones_of_the_reading_that_was_said(tiny_tri, token, said):
+    names = dict.fromkeys(["three", "four", "five", "six", "seven", "eight", "nine", "ten", "first"], "sum")
+    names |= {"twenty": "kima", "one": "si", "two": "ku", "second": "ask", "b": "ma", "x": "sum"}
+    entries = read_lexicon(tiny_tri / "lexicon.txt").entries
+    aligner = Aligner(load_model(tiny_tri / "model.npz"), Lexicon(entries | {it: entries[names[it]] for it in names}))
+    samples, spans = spoken(["sum", *said.split(), "ku"])
+    aligned = aligner.align_samples(samples, RATE, ["sum", token, "ku"])
+    assert [it.label for it in aligned.phones if it.token == 1] == [
+        p for it in said.split() for p in LEXICON[it].split()
+    ]
+    assert aligned.words[1].label == token
+    assert times(aligned.words)[1] == pytest.approx([spans[1, 0], spans[-2, 1]], abs=CLOSE)
 
 
 @pytest.mark.parametrize("system", ["tiny_mono", "tiny_sat"])
@@ -181,25 +201,53 @@ def test_boundaries_lie_between_frames_with_no_bias_and_in_pieces_as_whole(tiny_
     )
 
 
-def test_blocks_of_frames_give_the_path_of_the_whole(tiny_tri, monkeypatch):
-    words = random_words(40)
+def test_pieces_between_anchors_give_the_times_of_an_exact_search(tiny_tri, monkeypatch):
+    words = random_words(80)
+    pieces = aligner_of(tiny_tri).align_samples(spoken(words)[0], RATE, words)
+    monkeypatch.setattr(aligner_search, "PIECE_FRAMES", 10_000)
     whole = aligner_of(tiny_tri).align_samples(spoken(words)[0], RATE, words)
-    monkeypatch.setattr(aligner_search, "BLOCK_CELLS", 2000)
-    assert aligner_of(tiny_tri).align_samples(spoken(words)[0], RATE, words) == whole
+    assert times(pieces.phones) == pytest.approx(times(whole.phones), abs=0.002)
 
 
-def test_beam_widens_until_the_transcript_is_found_again(tiny_mono, monkeypatch):
-    monkeypatch.setattr(aligner_search, "EXACT_CELLS", 0)
-    words = random_words(60)
+@pytest.mark.parametrize("system", ["tiny_mono", "tiny_sat"])
+def test_passages_that_the_text_lacks_or_nobody_spoke_are_passed_over_each_time(request, system):
+    """The second half of the speech repeats the first, so the right copy of the text has to be chosen."""
+    words = 2 * random_words(90)
     samples, spans = spoken(words)
-    transcript, aligner = [*words[:20], *["ask"] * 12, *words[20:]], aligner_of(tiny_mono, beam=100.0)
+    places = np.r_[[-1] * 300, :20, 40:70, [-1] * 400, 70:110, 135:160, [-1] * 30, 160:180]
+    unspoken = np.random.default_rng(3).choice(list(LEXICON), len(places))
+    text = np.where(places < 0, unspoken, np.array(words)[places]).tolist()
+    aligned = aligner_of(request.getfixturevalue(system)).align_samples(samples, RATE, text)
+    found = np.array([word.problem != NOT_FOUND for word in aligned.words])
+    assert found.sum() == (places >= 0).sum()
+    # Beside a passage, a word may equal its neighbour in the passage.
+    assert (np.abs(times(aligned.words)[found] - spans[places[places >= 0]]).max(1) > CLOSE).sum() <= 3
+    extra = times(it for it in aligned.misfits if it.problem == EXTRA_SPEECH)
+    is_marked = ((extra[:, :1] < spans.mean(1)) & (spans.mean(1) < extra[:, 1:])).any(0)
+    assert (is_marked == np.isin(np.arange(len(words)), places)).sum() <= 6
 
-    def worst_error():
-        return np.abs(times(aligner.align_samples(samples, RATE, transcript).words)[-35:] - spans[-35:]).max()
 
-    assert worst_error() < CLOSE
-    monkeypatch.setattr(aligner_search, "RETRIES", ())
-    assert worst_error() > 1
+def test_common_phrases_are_as_many_as_a_table_of_all_pairs_finds():
+    random = np.random.default_rng(0)
+    for _ in range(20):
+        heard, written = (random.integers(2, size=size).tolist() for size in random.integers(40, size=2))
+        ours, theirs = ([tuple(it[at : at + 4]) for at in range(len(it) - 3)] for it in (heard, written))
+        pairs = common_phrases(heard, written)
+        assert len(pairs) == LCSseq.similarity(ours, theirs) and (np.diff(pairs, axis=0) > 0).all()
+        assert all(ours[one] == theirs[other] for one, other in pairs)
+
+
+def test_wrong_transcript_gets_no_times_and_an_exit_status_while_the_right_one_is_written(run_tool, tiny_tri, tmp_path):
+    words, folder = random_words(40), tmp_path / "corpus"
+    folder.mkdir()
+    for name, text in {"right": words[:20], "wrong": words[20:]}.items():
+        write_wav(folder / f"{name}.wav", spoken(words[:20])[0] / 32767)
+        (folder / f"{name}.txt").write_text(" ".join(text))
+    result = run_tool("align", tiny_tri, folder, tmp_path / "out")
+    assert result.code == 1 and "wrong.wav: the transcript does not fit" in result.stderr
+    assert [len(own) for own in read_ctm(tmp_path / "out/words.ctm").values()] == [20]
+    assert not tier(tmp_path / "out/wrong.TextGrid", "words") and NO_FIT in (tmp_path / "out/misfits.tsv").read_text()
+    assert "wrong.wav" in run_ok("align", "--most-unfit", 0.5, tiny_tri, folder, tmp_path / "out").stderr
 
 
 def test_segments_are_timed_within_their_recording_which_the_textgrid_covers(tiny_sat, tmp_path):
@@ -238,7 +286,7 @@ def test_hopeless_utterances_keep_their_words_and_are_reported(request, tmp_path
     text = {"blip": "=ma si", "short": '"kima ' + "sum " * 30, "zeros": "ask kima", "empty": "", "dash": "-"}
     scp = [f"{name} {write_wav(tmp_path / f'{name}.wav', samples)}" for name, samples in audio.items()]
     data = data_dir(tmp_path / "data", wav_scp=scp, text=[f"{name} {words}" for name, words in text.items()])
-    run_ok("align", request.getfixturevalue(system), data, tmp_path / "out")
+    run_ok("align", "--no-reject", request.getfixturevalue(system), data, tmp_path / "out")
     found = read_ctm(tmp_path / "out/words.ctm")
     assert {name: [word.label for word in found.get(name, [])] for name in text} == {
         name: words.split() for name, words in text.items()

@@ -20,12 +20,15 @@ speech_argument = click.argument(
 alignment_options = settings_options(
     AlignmentSettings,
     "settings",
-    beam="Drop paths this far behind the best. It widens by itself where words go missing.",
-    filler_level="How far the filler scores from a frame's best towards its median. More trusts the transcript more.",
-    filler_cost="The cost of leaving the transcript for the filler, which takes up speech that is not "
+    threshold="Add this to the background's log-likelihood in each frame. Higher finds more of a transcript's errors, "
+    "and lower trusts it more.",
+    beam="In the first search of a long recording, drop paths this far behind the best.",
+    filler_level="How far the background scores from a frame's best towards its median.",
+    filler_cost="The cost of leaving the transcript for the background, which takes up speech that is not "
     "transcribed. Lower it if transcripts leave much out.",
     skip_cost="The cost of passing over a word. Each further one in a row costs a twelfth of it. Raise it if "
     "words that were spoken are reported as not found.",
+    reject="Give no times to speech that its transcript does not fit at all.",
     refine="Place boundaries between frames, by their posteriors and the spectrum's change, not on the best path.",
 )
 

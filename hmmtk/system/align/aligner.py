@@ -4,15 +4,15 @@ import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from hmmtk.arrays import Bools, Floats, Ints, expand_ranges
-from hmmtk.features.speech import activity, shows_levels
+from hmmtk.arrays import Floats, Ints
+from hmmtk.features.speech import activity
 from hmmtk.features.store import FeatureSet, FeatureSubset
-from hmmtk.graphs.graph import NONE, Graph
+from hmmtk.graphs.graph import NONE
 from hmmtk.io.datadir import data_from_audio
 from hmmtk.io.lexicon import Lexicon
 from hmmtk.io.text import split_words
@@ -28,22 +28,18 @@ from hmmtk.system.adaptation import (
     features_from_samples,
 )
 from hmmtk.system.align.boundaries import place_boundaries, spectral_change
-from hmmtk.system.align.graph import tolerant_graph
-from hmmtk.system.align.pauses import Beginnings, ShortenedFeatures, locally_centred
-from hmmtk.system.align.search import AlignmentSettings, Route, find_route, unexplained_between_words
+from hmmtk.system.align.means import RecentredFeatures, has_mean, locally_centred, matching_transform, with_short_pauses
+from hmmtk.system.align.ratios import Ratios, against_background
+from hmmtk.system.align.search import AlignmentSettings, Route, Router, is_short
 from hmmtk.system.align.times import AlignedSpeech, read_route
 from hmmtk.system.align.words import Pronouncer, Sound
 
-ADAPTATION_FRAMES = 30_000  # Of one speaker, and of one utterance.
-MOSTLY_FOREIGN = 0.25  # With this share of the sound unexplained, neither the beginning nor the mean is trusted.
-CENTRING_ROUNDS = 3
-SETTLED_MEAN = 5.0  # A cepstral mean that moves less than this needs no further round.
-KEPT_ROUTES, KEPT_GRAPHS, KEPT_GRAPH_WORDS = 5000, 2000, 30  # From one pass to the next.
-LEAST_PHONE_SECONDS = 0.03
-GUESS_DISCOUNT = 0.5  # Passing over a word costs this much less if its pronunciation is only a guess.
+ADAPTATION_FRAMES = 30_000  # Of one speaker.
+EXPLAINED_SHARE = 0.8  # If the first pass finds less of a speaker's words or speech, the features are normalised again,
+MATCHING_ROUNDS, LEAST_GROWTH = 3, 1.1  # for as long as that multiplies the words' ratio by this.
+KEPT_ROUTES = 5000  # From one pass to the next.
 
-# Told of an utterance, its alignment, its scores, the places of their frames among all, and how many those are.
-Observer = Callable[[str, AlignedSpeech, FrameScores, Ints, int], None]
+Observer = Callable[[str, AlignedSpeech, FrameScores], None]  # Told of an utterance, its alignment and its scores.
 
 
 class _OneUtterance(FeatureSet):
@@ -59,6 +55,11 @@ class _OneUtterance(FeatureSet):
         return None
 
 
+def _plain(model: Model) -> Model:
+    """One that the speech detector does not overrule."""
+    return replace(model, pause_cost=0.0)
+
+
 class Aligner:
     """Usable from any thread. An adaptive model is adapted to each speaker first."""
 
@@ -72,10 +73,10 @@ class Aligner:
     ) -> None:
         """partners: other models that vote on the boundaries, unadapted, if they have its front end and units."""
         alike = model.front_end, model.topology.units
-        self.partners = [other.unadapted for other in partners if (other.front_end, other.topology.units) == alike]
-        self.model, self.pronouncer = model, Pronouncer(model, lexicon)
+        self.partners = [_plain(it).unadapted for it in partners if (it.front_end, it.topology.units) == alike]
+        self.model, self.pronouncer = _plain(model), Pronouncer(model, lexicon)
         self.settings, self.adaptation = settings or AlignmentSettings(), adaptation or AdaptationSettings()
-        self._kept_graph = lru_cache(KEPT_GRAPHS)(self._graph)
+        self._router = Router(self.model, self.settings)
 
     def align_file(self, path: Path | str, transcript: str | Sequence[str]) -> AlignedSpeech:
         features = features_from_audio(self.model, data_from_audio([Path(path)]), self.adaptation)
@@ -98,21 +99,18 @@ class Aligner:
         observe: Observer | None = None,
     ) -> Iterator[tuple[str, AlignedSpeech]]:
         """Each utterance that has a transcript, in the transcripts' order, with times from its own start."""
-        model, front_end, tokens = self.model, self.model.front_end, self._tokens(features, transcripts)
-        speech, shortened, routes = self._adapted(features, tokens, threads)
+        model, tokens = self.model, self._tokens(features, transcripts)
+        speech, route_of = self._adapted(features, tokens, threads)
 
         def last_pass(name: str) -> tuple[str, AlignedSpeech]:
-            scores, own = speech.scores(name), shortened[name]
-            route = routes.pop(name, None) or self._route(tokens[name], scores, own, shortened.pauses(name))
+            scores, own = speech.scores(name), speech.features[name]
             systems = [(model, scores), *((other, other.score_features(own)) for other in self.partners)]
-            change = spectral_change(own, front_end) if self.settings.refine else None
+            change = spectral_change(own, model.front_end) if self.settings.refine else None
             place = partial(place_boundaries, systems=systems, change=change)
-            duration = max(features.frames(name), 1) * front_end.frame_shift_seconds
-            duration += 2 * front_end.frame_offset_seconds
             sounds = self.pronouncer.sounds(tokens[name])
-            aligned = read_route(model, route, tokens[name], sounds, shortened.kept(name), duration, place)
+            aligned = read_route(model, route_of(name, scores), tokens[name], sounds, len(own), place)
             if observe:
-                observe(name, aligned, scores, shortened.kept(name), features.frames(name))
+                observe(name, aligned, scores)
             return name, aligned
 
         return ordered_map(last_pass, list(tokens), min(threads, len(tokens)))
@@ -122,120 +120,106 @@ class Aligner:
     ) -> tuple[AdaptedSpeech, Iterator[tuple[str, Ints]]]:
         """The speech as it was searched, and each frame's distribution: -1 where it should teach a model nothing."""
         tokens = self._tokens(features, transcripts)
-        speech, shortened, routes = self._adapted(features, tokens, threads)
+        speech, route_of = self._adapted(features, tokens, threads)
 
         def labels(name: str) -> tuple[str, Ints]:
-            route = routes.pop(name, None)
-            route = route or self._route(tokens[name], speech.scores(name), shortened[name], shortened.pauses(name))
-            return name, self._labels(route) if route else np.full(shortened.frames(name), NONE, np.int32)
+            route = route_of(name, speech.scores(name))
+            return name, self._labels(route) if route else np.full(features.frames(name), NONE)
 
-        return speech, ordered_map(labels, list(tokens), min(threads, len(tokens)))
+        seen = speech if self.model.is_adaptive else replace(speech, transforms={})
+        return seen, ordered_map(labels, list(tokens), min(threads, len(tokens)))
 
     def _tokens(self, features: FeatureSet, transcripts: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
         return {name: self.pronouncer.tokens(words) for name, words in transcripts.items() if name in features}
 
-    def _labels(self, route: Route) -> Ints:
-        return np.where(self._foreign(route) | route.pauses, NONE, route.distributions)
+    def _sounds(self, tokens: Sequence[str]) -> list[Sound]:
+        return [sound for own in self.pronouncer.sounds(tokens) for sound in own]
 
-    def _foreign(self, route: Route) -> Bools:
-        return (route.distributions == self.model.distribution_count) | route.unexplained(self.model)
+    def _labels(self, route: Route) -> Ints:
+        """The distributions of the words and of the pauses among them. Elsewhere NONE."""
+        return np.where(with_short_pauses(route.sounds != NONE, self.model.front_end), route.distributions, NONE)
+
+    def _ratios(self, scores: FrameScores, features: Floats) -> Ratios:
+        pauses, settings = activity(features, self.model.front_end).pauses, self.settings
+        return against_background(self.model, scores, pauses, settings.filler_level, settings.threshold)
+
+    def _rough(self, tokens: Sequence[str], scores: FrameScores, features: Floats) -> Route:
+        return self._router.rough(self._sounds(tokens), self._ratios(scores, features))
+
+    def _first_pass(
+        self, features: RecentredFeatures, tokens: Mapping[str, Sequence[str]]
+    ) -> tuple[dict[str, Route], Floats | None]:
+        """Rough routes through one speaker's utterances, with the unadapted model.
+
+        If much of the sound is not explained, music or noise may have coloured it. Then the mean is taken again, and
+        the transform that is returned undoes the rest.
+        """
+        model, front_end = self.model.unadapted, self.model.front_end
+
+        def search(name: str, own: Floats, transform: Floats | None = None) -> Route:
+            return self._rough(tokens[name], model.score_features(own, transform), features[name])
+
+        if has_mean(front_end) and not front_end.speech_only:
+            features.recentre(dict.fromkeys(tokens, True))
+        found = {name: search(name, features[name]) for name in tokens}
+        explained = np.concatenate(
+            [it.well_explained[activity(features[own], front_end).core] for own, it in found.items()]
+        )
+        heard, written = sum(len(it.words) for it in found.values()), sum(map(len, tokens.values()))
+        if not has_mean(front_end) or (
+            explained.sum() >= EXPLAINED_SHARE * len(explained) and heard >= EXPLAINED_SHARE * written
+        ):
+            return found, None
+        for name in tokens:
+            local = search(name, locally_centred(features[name], front_end))
+            found[name] = max(found[name], local, key=lambda route: route.gain)
+        for _ in range(MATCHING_ROUNDS):
+            features.recentre({name: route.well_explained for name, route in found.items()})
+            taught = [(model.project(features[name]), self._labels(it), it.weights) for name, it in found.items()]
+            transform = matching_transform(model, *map(np.concatenate, zip(*taught, strict=True)))
+            before, found = found, {name: search(name, features[name], transform) for name in tokens}
+            if sum(it.gain for it in found.values()) <= LEAST_GROWTH * sum(it.gain for it in before.values()):
+                break
+        return found, transform
 
     def _adapted(
-        self, features: FeatureSet, tokens: Mapping[str, Sequence[str]], threads: int
-    ) -> tuple[AdaptedSpeech, ShortenedFeatures, dict[str, Route]]:
-        """A first pass over a sample of each speaker finds the transcribed speech, for the means and the transforms.
+        self, given: FeatureSet, tokens: Mapping[str, Sequence[str]], threads: int
+    ) -> tuple[AdaptedSpeech, Callable[[str, FrameScores], Route | None]]:
+        """The speech adapted to a sample of each speaker, and the last search, of an utterance with its scores.
 
-        Also returns those of its routes that the last pass would only find again.
+        That gives None where the transcript does not fit.
         """
-        model, shortened, settings = self.model, ShortenedFeatures(features), self.adaptation
-        sample, transcribed = Beginnings(shortened, ADAPTATION_FRAMES), FeatureSubset(shortened, list(tokens))
+        model, features, settings = self.model, RecentredFeatures(given), self.adaptation
         adapts, room = settings.passes and (model.is_adaptive or settings.mllr), itertools.count(KEPT_ROUTES, -1)
-        routes, labels, uses = dict[str, Route](), dict[str, Ints](), Counter[str]()
+        routes, labels, uses, matching = dict[str, Route](), dict[str, Ints](), Counter[str](), dict[str, Floats]()
 
-        def first_pass(names: list[str]) -> None:
-            for done in range(CENTRING_ROUNDS):
-                found = {name: self._locate(tokens[name], name, sample, shortened, not done) for name in names}
-                foreign = {name: self._foreign(route) for name, route in found.items() if route}
-                spoken = {name: route.well_explained() for name, route in found.items() if route}
-                if (moved := shortened.recentre(foreign, spoken)) < SETTLED_MEAN:
-                    break
+        def first_pass(speaker: str) -> None:
+            found, transform = self._first_pass(features, {name: tokens[name] for name in groups[speaker]})
             for name, route in found.items():
-                if route and adapts:
-                    labels[name] = self._labels(route)
-                elif route and not (moved or foreign[name].any()) and next(room) > 0:
-                    routes.update({name: route} if sample.frames(name) == shortened.frames(name) else {})
+                keep(name, route)
+            matching.update({} if transform is None or adapts else {speaker: transform})
+
+        def keep(name: str, route: Route) -> None:
+            """The last search needs a rough route through long speech. Through short speech it would find the same."""
+            if adapts:
+                labels[name] = self._labels(route)
+            if not is_short(self._sounds(tokens[name]), route.sounds) or (not adapts and next(room) > 0):
+                routes[name] = route
 
         def relabel(name: str, scores: FrameScores) -> Ints:
             """Only every other pass searches again, since the frames' labels change little."""
             uses[name] += 1
-            if uses[name] % 2 == 0 and (
-                route := self._search(tokens[name], scores, sample[name], shortened.pauses(name))
-            ):
-                labels[name] = self._labels(route)
+            if uses[name] % 2 == 0:
+                keep(name, self._rough(tokens[name], scores, features[name]))
             return labels[name]
 
-        groups = by_speaker(transcribed, list(tokens), ADAPTATION_FRAMES)
-        for _ in ordered_map(first_pass, list(groups.values()), min(threads, len(groups))):
+        def last_search(name: str, scores: FrameScores) -> Route | None:
+            sounds, ratios = self._sounds(tokens[name]), self._ratios(scores, features[name])
+            route = self._router.in_order(sounds, ratios, routes.pop(name, None))
+            return route if not self.settings.reject or self._router.fits(sounds, ratios, route) else None
+
+        groups = by_speaker(FeatureSubset(features, list(tokens)), list(tokens), ADAPTATION_FRAMES)
+        for _ in ordered_map(first_pass, groups, min(threads, len(groups))):
             pass
-        speech = adapt(model, FeatureSubset(sample, list(labels)), list(labels), relabel, settings, threads)
-        return replace(speech, features=shortened), shortened, routes
-
-    def _locate(
-        self, tokens: Sequence[str], name: str, sample: Beginnings, shortened: ShortenedFeatures, first: bool
-    ) -> Route | None:
-        """With the unadapted model. If much is foreign at first, the utterance's beginning or mean may mislead."""
-
-        def search(features: Floats) -> Route | None:
-            return self._search(tokens, self.model.unadapted.score_features(features), features, shortened.pauses(name))
-
-        route = search(sample[name])
-        if not (first and route and route.unexplained(self.model).sum() > MOSTLY_FOREIGN * (~route.pauses).sum()):
-            return route
-        if sample.frames(name) < shortened.frames(name):
-            sample.take_whole(name)
-            return self._locate(tokens, name, sample, shortened, first)
-        local = search(locally_centred(sample[name], self.model.front_end)) if shortened.has_mean else None
-        return replace(local, core=route.core) if local and local.complete and local.path.words.size else route
-
-    def _search(
-        self, tokens: Sequence[str], scores: FrameScores, features: Floats, pauses: Bools, spoken: Ints | None = None
-    ) -> Route | None:
-        """The frames may stop before the pauses do. spoken: the words, from 0, that may not be passed over."""
-        model, whole = self.model, len(scores) == len(pauses)
-        short = spoken is None and len(tokens) <= KEPT_GRAPH_WORDS
-        graph = self._kept_graph(tuple(tokens)) if short else self._graph(tokens, spoken)
-        route = find_route(model, graph, scores, pauses[: len(scores)] | ~scores.heard, self.settings, whole)
-        if route and shows_levels(model.front_end):
-            return replace(route, core=activity(features, model.front_end).core)
-        return route
-
-    def _route(self, tokens: Sequence[str], scores: FrameScores, features: Floats, pauses: Bools) -> Route | None:
-        """The last search, in which words are passed over only where there is no speech for them."""
-        route, words = self._search(tokens, scores, features, pauses), self._costs(self.pronouncer.sounds(tokens))[0]
-        if not route or len(route.path.words) == len(words):
-            return route
-        needed = np.cumsum([0, *(min(len(way.phones) for way in word.ways) for word in words)]) * LEAST_PHONE_SECONDS
-        first, end = np.append(0, route.path.words), np.append(route.path.words - 1, len(words))
-        heard = unexplained_between_words(self.model, route) * self.model.front_end.frame_shift_seconds
-        if not (spoken := (first < end) & (heard >= needed[end] - needed[first])).any():
-            return route
-        again = self._search(tokens, scores, features, pauses, expand_ranges(first[spoken], (end - first)[spoken])[1])
-        return again if again and again.complete else route
-
-    def _graph(self, tokens: Sequence[str], spoken: Ints | None = None) -> Graph:
-        words, entries, skips = self._costs(self.pronouncer.sounds(tokens))
-        if spoken is not None:
-            skips[spoken] = np.inf
-        return tolerant_graph(self.model, [it.ways for it in words], entries, skips, [it.pause for it in words])
-
-    def _costs(self, sounds: Sequence[tuple[Sound, ...]]) -> tuple[list[Sound], Floats, Floats]:
-        """What tolerant_graph takes. A word with no pronunciation is left to the filler, which is free there."""
-        words, entries, skips = [], [self.settings.filler_cost], []
-        for sound in (sound for own in sounds for sound in own):
-            if sound.ways:
-                words.append(sound)
-                entries.append(self.settings.filler_cost)
-                skips.append(self.settings.skip_cost * (1 - GUESS_DISCOUNT * sound.guessed))
-            else:
-                entries[-1] = 0.0
-        return words, np.array(entries, float), np.array(skips, float)
+        speech = adapt(model, FeatureSubset(features, list(labels)), list(labels), relabel, settings, threads)
+        return replace(speech, features=features, transforms={**matching, **speech.transforms}), last_search

@@ -74,8 +74,8 @@ class Exporter:
             return self._like.frames(name), 1 / self._rate, self._start
         return round(((row.end or self._info(row.audio).duration) - row.start) * self._rate), 1 / self._rate, 0.0
 
-    def observe(self, name: str, speech: AlignedSpeech, scores: FrameScores, kept: Ints, frames: int) -> None:
-        """kept: the places, among the utterance's frames, of those that have scores."""
+    def observe(self, name: str, speech: AlignedSpeech, scores: FrameScores) -> None:
+        frames = len(scores)
         if not frames or TABLES.keys().isdisjoint(self._kinds):
             return
         model, (count, shift, offset) = self._model, self._grid(name, frames)
@@ -83,7 +83,7 @@ class Exporter:
         durations = np.diff(phones.edges(count, shift, offset))
         owner = np.repeat(np.arange(len(durations)), durations)
         tables = {"phone_sequences": phones.units, "durations": durations, "phone_labels": phones.units[owner]}
-        states = StateAligner(model, phones, scores, (kept.searchsorted(np.arange(frames), "right") - 1).clip(0))
+        states = StateAligner(model, phones, scores)
         middles = offset + (np.arange(count) + 0.5) * shift - model.front_end.frame_offset_seconds
         sources = (middles / model.front_end.frame_shift_seconds).astype(np.int64)
         sources = sources.clip(states.edges[owner], states.edges[owner + 1] - 1).clip(0, frames - 1)

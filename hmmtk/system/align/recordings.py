@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hmmtk.io.ctm import Interval
 from hmmtk.io.datadir import DataDir, Utterance
-from hmmtk.system.align.times import AlignedInterval, AlignedSpeech
+from hmmtk.system.align.times import NO_FIT, AlignedInterval, AlignedSpeech
 
 SHORTEST_SECONDS = 0.0012
 
@@ -26,6 +26,15 @@ class AlignedRecording:
     def file(self) -> str:
         """What its owner calls it."""
         return self.first.corpus_path or self.name
+
+    @property
+    def fits(self) -> bool:
+        """Whether at least half of its words are in transcripts that fit their speech."""
+        unfit = sum(len(it.words) for _, speech in self.turns for it in speech.misfits if it.problem == NO_FIT)
+        return 2 * unfit <= sum(len(speech.words) for _, speech in self.turns)
+
+    def without_times(self) -> "AlignedRecording":
+        return replace(self, turns=[(row, replace(speech, words=(), phones=())) for row, speech in self.turns])
 
     def tiers(self) -> dict[str, list[Interval]]:
         """`words`, `phones` and `utterances` or, if several speak, everyone's words and phones and each one's three."""

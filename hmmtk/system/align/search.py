@@ -1,171 +1,200 @@
-"""The best path through a tolerant graph, a block of frames at a time."""
+"""The best path through a transcript, scored against the background.
+
+Short speech is searched exactly. In long speech a first search may take up the transcript at any word, so that it
+cannot get lost. The speech is cut where that search heard the transcript in order, and each piece is searched exactly.
+"""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence, Sized
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 
 import numpy as np
 
 from hmmtk.arrays import Bools, Floats, Ints
 from hmmtk.errors import InputError
-from hmmtk.graphs.graph import NONE, SILENCE_WORD, Graph
-from hmmtk.kernels.trellis import TOKENS
+from hmmtk.graphs.graph import NONE
 from hmmtk.models.model import Model
-from hmmtk.models.scores import FrameScores
-from hmmtk.models.topology import UNKNOWN_SPEECH
+from hmmtk.search.alignment import align_path
 from hmmtk.search.trellis import SearchSettings, StatePath, Trellis
+from hmmtk.system.align.anchors import anchors
 from hmmtk.system.align.boundaries import TRANSITION_WEIGHT
-from hmmtk.system.align.graph import words_passed
+from hmmtk.system.align.graph import TolerantGraph, tolerant_graph
+from hmmtk.system.align.ratios import Ratios, smoothed
+from hmmtk.system.align.words import Sound
 
-BLOCK_CELLS = 2**20
-RANKED_DISTRIBUTIONS = 64  # A sample of this many gives a frame's median score.
-SPREAD = 25.0  # Each frame's scores are scaled so that its best is this far above its median, as is typical.
-PAUSE_BONUS = 2.0  # Over the best distribution, in a detected pause.
-FILLER_IN_PAUSE = -0.2  # Against the best of silence's distributions.
-STEADY_FRAMES = 32  # The filler does as well as any one distribution over this long, so no word stretches over a note.
-STEADY_MARGIN = 2.0  # Or nearly as well.
-EXACT_CELLS = 2**21  # With no more frames times nodes than this, nothing is pruned.
-# Factors on the beam, and the share of a typical word's gain that pruning credits to each word still to come. Without
-# the credit, a path that waits through untranscribed speech loses to those that spend later words on chance matches.
-RETRIES = (4.0, 0.6), (4.0, 0.0), (16.0, 0.3)
-LOST_WORDS = 4  # So many passed over in a row suggest that the beam lost the transcript.
-LOST_FRAMES = 200  # So does this much speech in the filler.
-MOST_TOKENS = 1_000_000  # A widened search that has more than these undecided is given up.
-ACTIVE_PER_BEAM = 2
+PIECE_FRAMES = 1000
+MOST_ACTIVE = 1000
+# An exact search has at most this many frames and words. Between anchors that are further apart it takes the two ends.
+MOST_FRAMES, MOST_WORDS = 4000, 250
+KEPT_GRAPHS = 1000
+# A transcript fits if it MOSTLY covers the speech, or the speech it, with scores CLOSE to the best. Otherwise it must
+# save a share of the shortfall that it has in reverse order, which is at most WORD_SHORTFALL for each word.
+FEWEST_TO_JUDGE, MOSTLY, CLOSE, LEAST_SAVING, WORD_SHORTFALL = 5, 0.9, 3.0, 0.22, 300.0
 
 
 @dataclass(frozen=True)
 class AlignmentSettings:
-    """Costs and the beam are in log-likelihood, as SPREAD scales it, so they suit every model."""
+    """Costs and the beam are in the units of the background's likelihood ratios, so they suit every model."""
 
     beam: float = 400.0
+    threshold: float = 0.0  # In nats a frame, added to the background.
     filler_level: float = 0.4  # A frame's filler score lies this far from its best score towards its median.
     filler_cost: float = 30.0
-    skip_cost: float = 120.0
+    skip_cost: float = 240.0
+    reject: bool = True  # Give no times where the transcript is not the speech's.
     refine: bool = True  # Move the best path's boundaries to where the posteriors and the spectrum's change put them.
 
     def __post_init__(self) -> None:
         costs = self.filler_level, self.filler_cost, self.skip_cost
-        if not (self.beam > 0 and all(0 <= cost < 1e6 for cost in costs)):
+        if not (self.beam > 0 and abs(self.threshold) < 1e6 and all(0 <= cost < 1e6 for cost in costs)):
             raise InputError("alignment settings: the beam must be positive, and the others from 0 to a million")
 
 
 @dataclass(frozen=True)
 class Route:
-    """Its path's scores are relative to the filler's, so a stretch that loses score fits badly."""
+    """A path, frame by frame. The background counts as part of a pause."""
 
-    path: StatePath
-    complete: bool
-    nearest: Ints  # (frames,) the distribution that scores best
-    is_speech: Bools  # (frames,) whether the filler beats silence
-    pauses: Bools = field(default_factory=lambda: np.zeros(0, bool))  # (frames,) those that are surely not speech
-    core: Bools | None = None  # (frames,) those that surely are, if that is known
+    distributions: Ints  # NONE in the background.
+    ratios: Floats  # The log-likelihood ratio of that distribution to the background.
+    shortfalls: Floats  # How far that distribution is below the best.
+    weights: Floats  # See Ratios.
+    is_speech: Bools  # Whether speech is likelier than a pause, whatever the path.
+    sounds: Ints  # Places in the transcript; NONE in a pause.
+    units: Ints
+    positions: Ints  # In the word; see Tree.
+    begins: Bools  # Whether a phone or a pause may start here.
 
     @property
-    def distributions(self) -> Ints:
-        """(frames,) The filler's is the one after the model's last."""
-        return self.path.distribution[self.path.distribution != NONE]
+    def words(self) -> Ints:
+        """(words, 2) The frames at which each starts and ends."""
+        edges = np.flatnonzero(np.diff(self.sounds, prepend=NONE, append=NONE))
+        return np.column_stack([edges[:-1], edges[1:]])[self.sounds[edges[:-1]] != NONE]
 
+    @property
+    def gain(self) -> float:
+        """The words' log-likelihood ratio."""
+        return float(self.ratios[self.sounds != NONE].sum())
+
+    @property
+    def unexplained(self) -> Bools:
+        """Speech that no word has, without clicks and without the closures of its stops."""
+        return (smoothed(self.is_speech & (self.sounds == NONE), 5) > 0.5) & (self.sounds == NONE)
+
+    @property
     def well_explained(self) -> Bools:
-        """(frames,) Those of the words that beat the filler."""
-        ends = self.path.word != NONE
-        good = (self.path.word[ends] > SILENCE_WORD) & (np.diff(self.path.scores[ends], prepend=0.0) > 0)
-        return np.append(good, False).repeat(np.diff(self.path.frame[ends], prepend=0, append=len(self.nearest)))
-
-    def unexplained(self, model: Model) -> Bools:
-        """(frames,) Those outside the transcript's words in which the model or the detector hears speech."""
-        sounds = (self.distributions == model.distribution_count) & self.is_speech
-        if self.core is not None:
-            sounds |= self.core & np.append(model.unit_of_distribution == 0, True)[self.distributions]
-        return sounds
+        """The frames of the words that beat the background, but for those that count for little."""
+        word = np.cumsum(np.diff(self.sounds, prepend=NONE) != 0)
+        return (self.sounds != NONE) & (np.bincount(word, self.ratios)[word] > 0) & (self.weights > 0.5)
 
 
-def _relative_scores(model: Model, table: Floats, pauses: Bools, level: float) -> tuple[Floats, Ints, Bools]:
-    """Scores less the filler's, an on-line garbage model (Boite et al. 1993), with a last column for the filler.
-
-    The filler also does as well as silence, as the model's unit of unknown speech, and as a state that is held.
-    """
-    units = model.unit_of_distribution
-    silent, unknown = units == 0, np.array(model.topology.units)[units] == UNKNOWN_SPEECH
-    best, sample = table.max(1), table[:, :: 1 + table.shape[1] // RANKED_DISTRIBUTIONS]
-    spread = np.maximum(best - np.sort(sample, axis=1)[:, (sample.shape[1] - 1) // 2], 1.0)
-    relative = np.empty((len(table), table.shape[1] + 1), np.float32)
-    own = relative[:, :-1]
-    np.subtract(table, (best - level * spread)[:, None], out=own)
-    own *= (SPREAD / spread)[:, None]
-    own[np.ix_(pauses, silent)] = level * SPREAD + PAUSE_BONUS
-    whole = len(table) // STEADY_FRAMES * STEADY_FRAMES
-    held = np.zeros(len(table), np.float32)
-    held[:whole] = own[:whole].reshape(-1, STEADY_FRAMES, own.shape[1]).mean(1).max(1).repeat(STEADY_FRAMES)
-    silence = own[:, silent].max(1) + FILLER_IN_PAUSE
-    sound = np.maximum(own[:, unknown].max(1, initial=0), held - STEADY_MARGIN)
-    relative[:, -1] = np.maximum(silence, sound)
-    return relative, own.argmax(1), silence < np.maximum(sound, 0.5 * level * SPREAD)
+def _joined(routes: Sequence[Route]) -> Route:
+    return Route(*(np.concatenate([getattr(route, field.name) for route in routes]) for field in fields(Route)))
 
 
-def _search(
-    model: Model, graph: Graph, scores: FrameScores, pauses: Bools, level: float, beam: float, most_tokens: float
-) -> Route | None:
-    trellis, parts, nearest, is_speech = Trellis(), [], [], []
-    active = int(min(max(ACTIVE_PER_BEAM * beam, 1000), 2**30))
-    trellis.start(graph, TRANSITION_WEIGHT * model.transition_scores, SearchSettings(1.0, 0.0, beam, active))
-    step = max(BLOCK_CELLS // scores.distribution_count // STEADY_FRAMES, 1) * STEADY_FRAMES
-    for first in range(0, len(scores), step):
-        if first:
-            parts.append(trellis.partial_traceback())
-            if trellis.work.counts[TOKENS] > most_tokens:
-                return None
-        block = slice(first, first + step)
-        table = scores.of_frames(block, recycle=scores).table()
-        relative, best, speech = _relative_scores(model, table, pauses[block], level)
-        trellis.advance(FrameScores.of_table(relative))
-        nearest.append(best)
-        is_speech.append(speech)
-    complete = trellis.finish()
-    if not complete and not trellis.finish(anywhere=True):
-        return None
-    parts.append(trellis.best_path())
-    columns = zip(*((p.distribution, p.transition, p.word, p.frame, p.scores) for p in parts), strict=True)
-    distribution, transition, word, frame, totals = map(np.concatenate, columns)
-    path = StatePath(distribution, transition, word, frame, totals, parts[-1].total)
-    return Route(path, complete, np.concatenate(nearest), np.concatenate(is_speech), pauses)
+class Router:
+    """Usable from any thread."""
+
+    def __init__(self, model: Model, settings: AlignmentSettings) -> None:
+        self._model, self._settings = model, settings
+        self._graph = lru_cache(KEPT_GRAPHS)(
+            lambda sounds: tolerant_graph(model, sounds, settings.filler_cost, settings.skip_cost)
+        )
+
+    def rough(self, sounds: Sequence[Sound], ratios: Ratios) -> Route:
+        """Its words are those that were said, but in long speech they may be out of order."""
+        if is_short(sounds, ratios):
+            return self._exact(sounds, np.arange(len(sounds)), ratios)
+        graph = tolerant_graph(self._model, sounds, self._settings.filler_cost, self._settings.skip_cost, False)
+        return self._search(graph, ratios, SearchSettings(1.0, 0.0, self._settings.beam, MOST_ACTIVE))
+
+    def in_order(self, sounds: Sequence[Sound], ratios: Ratios, rough: Route | None = None) -> Route:
+        """rough: what `rough` found, perhaps with other scores of the same frames."""
+        rough = rough or self.rough(sounds, ratios)
+        if is_short(sounds, ratios):
+            return rough
+        edges, routes = [(0, 0), *_cuts(sounds, rough), (len(sounds), len(ratios))], []
+        for (first, start), (last, end) in zip(edges, edges[1:], strict=False):
+            waiting = np.arange(first, last)
+            for frames, has_words in _ends(start, end):
+                places = np.delete(waiting, np.s_[MOST_WORDS // 2 : -MOST_WORDS // 2]) if has_words else waiting[:0]
+                routes.append(self._exact(sounds, places, ratios[frames]))
+                waiting = waiting[waiting > routes[-1].sounds.max(initial=NONE)]
+        return _joined(routes)
+
+    def fits(self, sounds: Sequence[Sound], ratios: Ratios, route: Route) -> bool:
+        """Whether this is the speech's transcript at all.
+
+        A poor model fits the right words as badly as a good one fits wrong ones. What tells them apart is that wrong
+        words do no worse in reverse order.
+        """
+        count, in_word = sum(bool(sound.readings) for sound in sounds), route.sounds != NONE
+        if count < FEWEST_TO_JUDGE or not in_word.any():
+            return bool(in_word.any()) or all(sound.guessed for sound in sounds)
+        found = np.unique(route.sounds[in_word])
+        is_unbroken = len(found) > MOSTLY * sum(bool(sound.readings) for sound in sounds[found[0] : found[-1] + 1])
+        is_whole = len(found) > MOSTLY * count or in_word[route.is_speech].sum() > MOSTLY * route.is_speech.sum()
+        if is_unbroken and is_whole and route.shortfalls[in_word].sum() < CLOSE * route.weights[in_word].sum():
+            return True
+        control = self.in_order(sounds[::-1], ratios).shortfalls.sum()
+        return bool(control - route.shortfalls.sum() > LEAST_SAVING * min(control, WORD_SHORTFALL * count))
+
+    def _exact(self, sounds: Sequence[Sound], places: Ints, ratios: Ratios) -> Route:
+        graph = self._graph(tuple(sounds[at] for at in places))
+        route = self._search(graph, ratios, SearchSettings(1.0).unpruned())
+        return replace(route, sounds=np.append(places, NONE)[route.sounds])
+
+    def _search(self, graph: TolerantGraph, ratios: Ratios, pruning: SearchSettings) -> Route:
+        model, trellis, parts = self._model, Trellis(), []
+        trellis.start(graph.graph, TRANSITION_WEIGHT * model.transition_scores, pruning)
+        for first in range(0, len(ratios), PIECE_FRAMES):
+            parts += [trellis.partial_traceback()] if first else []
+            trellis.advance(ratios.scores, first, first + PIECE_FRAMES)
+        trellis.finish(anywhere=pruning.beam < math.inf)
+        parts.append(trellis.best_path())
+        columns = zip(*((p.distribution, p.transition, p.word, p.frame, p.scores) for p in parts), strict=True)
+        distribution, transition, word, frame, totals = map(np.concatenate, columns)
+        in_background = distribution >= model.distribution_count
+        transition[in_background] = model.topology.starts_unit.argmax()
+        found = align_path(StatePath(distribution, transition, word, frame, totals, 0.0), model.topology)
+        phone, emits = found.phone_of_frame, distribution != NONE
+        sounds = graph.sound_of_word[np.append(found.words, 0)[found.word_of_phone[phone]]]
+        scores = np.diff(totals, prepend=0.0)[emits]
+        return Route(
+            np.where(in_background, NONE, distribution)[emits],
+            scores - ratios.background,
+            ratios.best - scores,
+            ratios.weights,
+            ratios.is_speech,
+            sounds,
+            found.units[phone] * (sounds != NONE),
+            found.positions[phone] * (sounds != NONE),
+            np.diff(phone, prepend=NONE) != 0,
+        )
 
 
-def _seems_lost(model: Model, route: Route, words: int) -> bool:
-    skipped = np.diff(route.path.words, prepend=0, append=words + 1) - 1
-    if not route.complete or skipped.max() >= min(LOST_WORDS, max(words, 1)) or skipped.sum() > 0.2 * words:
-        return True
-    return bool(unexplained_between_words(model, route).max() > LOST_FRAMES)
+def is_short(sounds: Sequence[Sound], frames: Sized) -> bool:
+    return len(frames) <= 2 * PIECE_FRAMES and len(sounds) <= MOST_WORDS
 
 
-def unexplained_between_words(model: Model, route: Route) -> Ints:
-    """(words on the path + 1,) The unexplained frames before each of them, and after the last."""
-    ends, frames = route.path.frame[route.path.word > SILENCE_WORD], np.flatnonzero(route.unexplained(model))
-    return np.bincount(ends.searchsorted(frames, "right"), minlength=len(ends) + 1)
+def _ends(start: int, end: int) -> Iterator[tuple[slice, bool]]:
+    """A stretch of frames in parts, and whether words are looked for in each."""
+    if end - start <= 2 * MOST_FRAMES:
+        yield slice(start, end), True
+    else:
+        yield slice(start, start + MOST_FRAMES), True
+        yield slice(start + MOST_FRAMES, end - MOST_FRAMES), False
+        yield slice(end - MOST_FRAMES, end), True
 
 
-def _typical_gain(route: Route) -> float:
-    ends = route.path.word != NONE
-    gains = np.diff(route.path.scores[ends], prepend=0.0)[route.path.word[ends] > SILENCE_WORD]
-    return max(float(np.median(gains)), 0.0) if len(gains) else 0.0
-
-
-def find_route(
-    model: Model, graph: Graph, scores: FrameScores, pauses: Bools, settings: AlignmentSettings, whole: bool = True
-) -> Route | None:
-    """Widens the beam while the transcript seems lost. whole: whether the frames reach the transcript's end."""
-    if not len(scores):
-        return None
-    if len(scores) * graph.node_count <= EXACT_CELLS:
-        return _search(model, graph, scores, pauses, settings.filler_level, math.inf, math.inf)
-    best = _search(model, graph, scores, pauses, settings.filler_level, settings.beam, math.inf)
-    for factor, share in RETRIES if whole else ():
-        if best and not _seems_lost(model, best, int(graph.word.max())):
-            break
-        credit = share * _typical_gain(best) if best else 0.0
-        steered = replace(graph, lookahead=(-credit * words_passed(graph)).astype(np.float32))
-        route = _search(model, steered, scores, pauses, settings.filler_level, factor * settings.beam, MOST_TOKENS)
-        if route and best and route.complete and math.isclose(route.path.total, best.path.total):
-            break
-        if route and (not best or (route.complete, route.path.total) > (best.complete, best.path.total)):
-            best = route
-    return best
+def _cuts(sounds: Sequence[Sound], rough: Route) -> list[tuple[int, int]]:
+    """The sound and the frame at which each later piece starts: the anchor with the clearest pause before it."""
+    starts, ends = rough.words.T
+    readable = np.flatnonzero([bool(sound.readings) for sound in sounds])
+    heard, written = anchors([sounds[at] for at in rough.sounds[starts]], [sounds[at] for at in readable]).T
+    opens, closes, unexplained = ends[heard - 1], starts[heard], np.append(0, rough.unexplained.cumsum())
+    is_clear = (unexplained[opens] == unexplained[closes]) & (readable[written] - readable[written - 1] == 1)
+    order = np.lexsort((opens - closes, closes // PIECE_FRAMES))
+    order = order[is_clear[order]]
+    best = order[np.unique(closes[order] // PIECE_FRAMES, return_index=True)[1]]
+    return list(zip(readable[written[best]].tolist(), ((opens + closes)[best] // 2).tolist(), strict=True))

@@ -67,20 +67,20 @@ def timed_units(model: Model, speech: AlignedSpeech, frames: int) -> TimedUnits:
 
 
 class StateAligner:
-    """For one utterance. rows: each frame's place among those that have scores, which long pauses' middles lack."""
+    """For one utterance."""
 
-    def __init__(self, model: Model, phones: TimedUnits, scores: FrameScores, rows: Ints) -> None:
+    def __init__(self, model: Model, phones: TimedUnits, scores: FrameScores) -> None:
         front_end, self._trellis = model.front_end, Trellis()
-        self._model, self._units, self._scores, self._rows = model, phones.units, scores, rows
+        self._model, self._units, self._scores = model, phones.units, scores
         self._contexts = phone_contexts(phones.units, phones.positions, model.tree.left, model.tree.right, True)
-        self.edges = phones.edges(len(rows), front_end.frame_shift_seconds, front_end.frame_offset_seconds)
+        self.edges = phones.edges(len(scores), front_end.frame_shift_seconds, front_end.frame_offset_seconds)
 
     def _align(self, first: int, end: int, soft: bool) -> tuple[Ints, Ints, Ints, Floats]:
         """The frames, units, distributions and weights of these phones' best path or, if soft, of all their paths."""
         model, edges = self._model, self.edges[first : end + 1]
         chain, column, phone, distribution = phone_chain(model, self._contexts[first:end])
         frames, owner = np.arange(edges[0], edges[-1]), np.repeat(np.arange(end - first), np.diff(edges))
-        *distinct, cell = cells(np.repeat(self._rows[frames], len(phone)), np.tile(distribution, len(frames)))
+        *distinct, cell = cells(np.repeat(frames, len(phone)), np.tile(distribution, len(frames)))
         table = self._scores.at(*distinct)[cell].reshape(len(frames), len(phone))
         is_own, arcs = owner[:, None] == phone, chain.arcs
         graph = make_graph(arcs.source, arcs.destination, column, arcs.transition, arcs.word, arcs.weight, chain.final)

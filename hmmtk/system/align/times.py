@@ -1,23 +1,23 @@
 """A route read as the transcript's own tokens with times, and as the stretches that fit badly."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
 
-from hmmtk.arrays import Bools, Floats, Ints
+from hmmtk.arrays import Bools, Floats
 from hmmtk.features.speech import runs
-from hmmtk.graphs.graph import NONE, SILENCE_WORD
+from hmmtk.graphs.graph import NONE
 from hmmtk.io.ctm import Interval
 from hmmtk.models.model import Model
-from hmmtk.search.alignment import align_path
 from hmmtk.system.align.boundaries import Boundaries, PhoneSequence
 from hmmtk.system.align.search import Route
 from hmmtk.system.align.words import Sound
 
 NOT_FOUND, POOR_FIT, EXTRA_SPEECH = "words not found", "poor fit", "speech not in the transcript"
+NO_FIT = "transcript does not fit"
 LEAST_EXTRA_SECONDS = 0.2
 LEAST_WORD_SECONDS = 0.01
 HALVING_SECONDS = 0.04  # Of uncertainty, over both boundaries, that halves a score.
@@ -71,29 +71,17 @@ def score_of(fit: float, start_uncertainty: float, end_uncertainty: float) -> fl
 
 
 def _found(
-    model: Model, route: Route, spoken: list[_Piece], clock: Floats, place: Callable[[PhoneSequence], Boundaries] | None
+    model: Model, route: Route, pieces: list[_Piece], duration: float, place: Callable[[PhoneSequence], Boundaries]
 ) -> dict[int, _Piece]:
-    """The pieces that the path goes through, by their place among those that have pronunciations.
-
-    clock: the time of each of the frames' edges.
-    """
-    # The filler's frames are read as pauses, and each run of pauses as one.
-    is_filler, emits = route.path.distribution == model.distribution_count, route.path.distribution != NONE
-    transition = np.where(is_filler, model.topology.starts_unit.argmax(), route.path.transition)
-    alignment = align_path(replace(route.path, transition=transition), model.topology)
-    units = alignment.units
-    listed = np.flatnonzero((alignment.phone_ends > alignment.phone_starts) | (units > 0))
-    listed = listed[(units[listed] > 0) | np.append(True, units[listed[:-1]] > 0)]
-    units, edges = units[listed], np.append(alignment.phone_starts[listed], emits.sum())
-    boundaries = Boundaries(edges.astype(float), np.zeros(len(edges)))
-    if place:
-        wordless = is_filler[emits] | route.pauses if len(route.pauses) else is_filler[emits]
-        wordless &= np.repeat(units == 0, np.diff(edges))
-        boundaries = place(PhoneSequence(units, alignment.positions[listed] * (units > 0), edges, wordless))
-    times = np.interp(boundaries.places, np.arange(len(clock)), clock).tolist()
-    doubts = (boundaries.deviations * model.front_end.frame_shift_seconds).tolist()
-    gains = np.append(0, np.diff(route.path.scores, prepend=0.0)[emits].cumsum())[edges].tolist()
-    frames, words = edges.tolist(), alignment.word_of_phone[listed].tolist()
+    """The pieces that the route goes through, by their places."""
+    shift, in_word = model.front_end.frame_shift_seconds, route.sounds != NONE
+    starts = np.flatnonzero(route.begins & (in_word | np.append(True, in_word[:-1])))
+    units, edges = route.units[starts], np.append(starts, len(in_word))
+    boundaries = place(PhoneSequence(units, route.positions[starts], edges, route.distributions == NONE))
+    clock = np.concatenate([[0], np.arange(1, len(in_word)) * shift + model.front_end.frame_offset_seconds, [duration]])
+    times = np.interp(boundaries.places, np.arange(len(clock)), np.minimum(clock, duration)).tolist()
+    doubts, gains = (boundaries.deviations * shift).tolist(), np.append(0, route.ratios.cumsum())[edges].tolist()
+    frames, owners = edges.tolist(), route.sounds[starts].tolist()
 
     def fit(first: int, last: int) -> float:
         return (gains[last + 1] - gains[first]) / (frames[last + 1] - frames[first])
@@ -103,24 +91,31 @@ def _found(
         label = model.topology.units[units[at]]
         return AlignedInterval(times[at], times[at + 1], label, score, doubts[at], doubts[at + 1], token)
 
-    found, numbers = {}, alignment.words.tolist()
-    for word, group in groupby(np.flatnonzero((units > 0) & (np.diff(edges) > 0)).tolist(), words.__getitem__):
-        if word < len(numbers) and numbers[word] > SILENCE_WORD:
-            own, piece = list(group), spoken[numbers[word] - 1]
-            phones, gain = tuple(phone(at, piece.token) for at in own), fit(own[0], own[-1])
-            span = phones[0].start, phones[-1].end
-            found[numbers[word] - 1] = _Piece(piece.token, piece.sound, *span, phones, POOR_FIT * (gain < 0), gain)
+    found, audible = {}, [at for at, piece in enumerate(pieces) if piece.sound]
+    for sound, group in groupby(np.flatnonzero(units > 0).tolist(), owners.__getitem__):
+        own, piece = list(group), pieces[audible[sound]]
+        phones, gain = tuple(phone(at, piece.token) for at in own), fit(own[0], own[-1])
+        span = phones[0].start, phones[-1].end
+        found[audible[sound]] = _Piece(piece.token, piece.sound, *span, phones, POOR_FIT * (gain < 0), gain)
     return found
 
 
-def _share_gap(pieces: list[_Piece], start: float, end: float) -> list[_Piece]:
-    """Pieces that were not found, side by side; those without sound take no time."""
-    edges = np.cumsum([0] + [piece.sound is not None for piece in pieces])
-    times = (start + (end - start) * edges / max(edges[-1], 1)).tolist()
-    return [
-        replace(piece, start=first, end=last, problem=NOT_FOUND if piece.sound and piece.sound.ways else "")
-        for piece, first, last in zip(pieces, times, times[1:], strict=False)
-    ]
+def _share_speech(pieces: list[_Piece], heard: Floats, shift: float, clock: float) -> Iterator[_Piece]:
+    """Deals the speech between two found words out to the pieces between them, by their lengths and at its pauses.
+
+    heard: the starts of its frames. clock: where the first word ends, and pieces with no speech go.
+    """
+    lengths = [piece.sound.length if piece.sound else 0 for piece in pieces]
+    left = sum(lengths)
+    for piece, length in zip(pieces, lengths, strict=True):
+        taken = share = round(len(heard) * length / max(left, 1))
+        if 0 < share < len(heard):
+            cuts = np.arange(share // 3 + 1, min(3 * share, len(heard) - (len(heard) - share) // 3))
+            taken = cuts[np.argmax(heard[cuts] - heard[cuts - 1] - shift * np.abs(cuts - share) / 2)]
+        start, clock = (float(heard[0]), float(heard[taken - 1]) + shift) if taken else (clock, clock)
+        is_lost = piece.sound and piece.sound.readings and not (piece.sound.guessed and taken)
+        yield replace(piece, start=start, end=clock, problem=NOT_FOUND if is_lost else "")
+        heard, left = heard[taken:], left - length
 
 
 def _with_least_lengths(starts: Floats, ends: Floats, found: Bools, duration: float) -> tuple[Floats, Floats]:
@@ -178,37 +173,28 @@ def read_route(
     route: Route | None,
     tokens: Sequence[str],
     sounds: Sequence[tuple[Sound, ...]],
-    kept: Ints,
-    duration: float,
-    place: Callable[[PhoneSequence], Boundaries] | None = None,
+    frames: int,
+    place: Callable[[PhoneSequence], Boundaries],
 ) -> AlignedSpeech:
-    """kept: the place of each of the route's frames among those of the audio, which lasts `duration` seconds.
-
-    place: refines the route's boundaries.
-    """
-    shift = model.front_end.frame_shift_seconds
+    """route: None if the transcript does not fit. place: refines the route's boundaries."""
+    shift, offset = model.front_end.frame_shift_seconds, model.front_end.frame_offset_seconds
+    duration = max(frames, 1) * shift + 2 * offset
     pieces = [_Piece(token, sound) for token, own in enumerate(sounds) for sound in own or (None,)]
-    places = [at for at, piece in enumerate(pieces) if piece.sound and piece.sound.ways]
-    starts, found = kept * shift + model.front_end.frame_offset_seconds, {}
-    filled = speech = np.zeros(0)  # The middles of the filler's frames, and of those with unexplained speech.
-    if route:
-        edges = np.minimum(np.concatenate([[0], starts[1:], [duration]]), duration)
-        found = _found(model, route, [pieces[at] for at in places], edges, place)
-        is_filler = route.distributions == model.distribution_count
-        filled, speech = starts[is_filler] + shift / 2, starts[route.unexplained(model)] + shift / 2
+    found = _found(model, route, pieces, duration, place) if route and frames else {}
+    speech = np.flatnonzero(route.unexplained if route else []) * shift + offset
     timed, extra, clock = list[_Piece](), [], 0.0
-    for at, piece in [*((places[index], piece) for index, piece in found.items()), (len(pieces), None)]:
-        waiting, gap = pieces[len(timed) : at], (clock, piece.start if piece else duration)
-        heard, passed = (times[slice(*times.searchsorted(gap))] for times in (speech, filled))
-        if any(each.sound for each in waiting):
-            span = heard if len(heard) else passed
-            timed += _share_gap(waiting, *((span[0] - shift / 2, span[-1] + shift / 2) if len(span) else gap))
-        elif waiting:
-            timed += _share_gap(waiting, clock, clock)
-        if not any(each.sound for each in waiting) and len(heard) * shift >= LEAST_EXTRA_SECONDS:
-            extra.append(Misfit(float(heard[0] - shift / 2), float(heard[-1] + shift / 2), EXTRA_SPEECH))
+    for at, piece in [*found.items(), (len(pieces), None)]:
+        waiting = pieces[len(timed) : at]
+        heard = speech[
+            slice(*speech.searchsorted([clock - shift / 2, (piece.start if piece else duration) - shift / 2]))
+        ]
+        timed += _share_speech(waiting, heard, shift, clock)
+        if len(heard) * shift >= LEAST_EXTRA_SECONDS and not any(it.sound and it.sound.guessed for it in waiting):
+            extra.append(Misfit(float(heard[0]), float(heard[-1] + shift), EXTRA_SPEECH))
         if piece:
             timed.append(piece)
             clock = piece.end
     aligned = _as_tokens(tokens, timed, duration)
+    if not route:
+        return replace(aligned, misfits=(Misfit(0.0, duration, NO_FIT, tuple(tokens)),))
     return replace(aligned, misfits=tuple(sorted([*aligned.misfits, *extra], key=lambda misfit: misfit.start)))
