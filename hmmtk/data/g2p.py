@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from hmmtk.arrays import Floats, Ints
 from hmmtk.data.graphones import align_letters
 from hmmtk.errors import InputError
-from hmmtk.io.cache import digest, made_once
+from hmmtk.io.cache import digest, made_once, own_code
 from hmmtk.io.lexicon import SILENCE, Lexicon, Pronunciation, is_tag, spell
 from hmmtk.io.records import load_record, require, require_array, save_record
 
@@ -196,7 +195,7 @@ def guessing_rules(lexicon: Lexicon) -> G2pModel:
     words = sorted(lexicon.entries)[:: 1 + len(lexicon.entries) // MOST_LEARNT]
     sample = Lexicon({word: lexicon.entries[word] for word in words})
     text = "\n".join(" ".join((word, *way.phones)) for word, ways in sample.entries.items() for way in ways)
-    name, file = f"g2p-{digest([Path(__file__)], text)}", "g2p.npz"
+    name, file = f"g2p-{digest(own_code('data/g2p.py', 'data/graphones.py'), text)}", "g2p.npz"
     return load_record(made_once(name, [file], lambda at: save_record(at / file, train_g2p(sample))) / file, G2pModel)
 
 

@@ -24,6 +24,11 @@ def digest(files: Iterable[Path], text: str = "") -> str:
     return f"{first:08x}{second:08x}"
 
 
+def own_code(*patterns: str) -> list[Path]:
+    """Modules of ours, such as io/sphinx/*.py. With them in its digest, a folder is made again when they change."""
+    return [file for pattern in patterns for file in sorted(PACKAGE.parent.glob(pattern))]
+
+
 def _home() -> Path:
     for folder in cache_folders():
         with contextlib.suppress(OSError):

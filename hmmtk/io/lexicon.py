@@ -12,7 +12,7 @@ from unicodedata import normalize
 
 from hmmtk import log
 from hmmtk.io.atomic import write_lines
-from hmmtk.io.cache import digest, made_once
+from hmmtk.io.cache import digest, made_once, own_code
 from hmmtk.io.dictionaries.entries import read_entries
 from hmmtk.io.kinds import LEXICON
 from hmmtk.io.orthography import (
@@ -163,7 +163,7 @@ def _cached(path: Path, warn: Callable[[str], None]) -> Lexicon:
         }
         (folder / _PARSED).write_text(json.dumps([packed, lexicon.pauses, lexicon.phones, lexicon.dotless_i, warnings]))
 
-    key = digest([Path(__file__), *sorted(Path(__file__).parent.glob("dictionaries/*.py"))], read_text(path))
+    key = digest(own_code("io/lexicon.py", "io/dictionaries/*.py"), read_text(path))
     entries, content = _PackedEntries(), (made_once(f"lexicon-{key}", [_PARSED], make) / _PARSED).read_text()
     entries.data, pauses, phones, dotless_i, warnings = json.loads(content)
     for line in warnings:

@@ -8,16 +8,15 @@ from pathlib import Path
 
 from hmmtk import log
 from hmmtk.errors import InputError
-from hmmtk.io.cache import digest, made_once
+from hmmtk.io.cache import digest, made_once, own_code
 from hmmtk.models.model import Model, save_model
 
 NAME = "english"
-SOURCES = "system/english.py", "system/importing/sphinx*.py", "io/sphinx/*.py"  # A change to these remakes it.
 COPIED = {"lexicon.txt": "cmudict-en-us.dict", "lm.bin": "en-us.lm.bin", "LICENSE": "en-us/README"}
 WRITTEN = {
     "language.txt": "en",
     "decode.yaml": "{lm_weight: 9.5, word_penalty: 0.75, beam: 13.0, max_active: 8000, mbr: true}",
-    "adapt.yaml": "{prior_frames: 200}",
+    "adapt.yaml": "{passes: 1, prior_frames: 200}",
 }
 TRANSITION_WEIGHT = 0.5
 # The mean cepstrum of speech, less that of the whole utterances which the model was trained on. It is the mean of the
@@ -68,8 +67,7 @@ def _make(source: Path, folder: Path) -> None:
 
 @cache
 def _ready_system() -> Path:
-    source, code = package_folder(), Path(__file__).parent.parent
-    inputs = [file for pattern in SOURCES for file in sorted(code.glob(pattern))]
+    source, inputs = package_folder(), own_code("system/english.py", "system/importing/sphinx*.py", "io/sphinx/*.py")
     inputs += sorted({*source.glob("en-us/*"), *(source / name for name in COPIED.values())})
     return made_once(f"{NAME}-{digest(inputs)}", ("model.npz", *COPIED, *WRITTEN), lambda folder: _make(source, folder))
 

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from hmmtk import __version__, log
+from hmmtk import log
 from hmmtk.errors import InputError
 from hmmtk.graphs.decoding import DecodingGraph, build_decoding_graph, load_decoding_graph
-from hmmtk.io.cache import digest, made_once
+from hmmtk.io.cache import digest, made_once, own_code
 from hmmtk.io.ownership import Ledger, checksum
 from hmmtk.io.records import read_notes, save_record
 from hmmtk.models.model import Model
@@ -36,7 +36,8 @@ def cached_graph(model: Model, lexicon: Path, lm: Path) -> DecodingGraph:
         log.info(f"compiling the graph of {lm}; this is done once")
         save_record(folder / GRAPH, build_decoding_graph(model, lexicon, lm))
 
-    key = digest([lexicon, lm], f"{__version__} {model.structure} {model.silence_probability}")
+    code = own_code("graphs/*.py", "io/sphinx/trie.py")
+    key = digest([lexicon, lm, *code], f"{model.structure} {model.silence_probability}")
     return load_decoding_graph(made_once(f"graph-{key}", [GRAPH], make) / GRAPH, model)
 
 
