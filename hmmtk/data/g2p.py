@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmtk import log
 from hmmtk.arrays import Floats, Ints
 from hmmtk.data.graphones import align_letters
 from hmmtk.errors import InputError
@@ -203,3 +204,13 @@ def extend_lexicon(lexicon: Lexicon, words: Iterable[str], model: G2pModel) -> L
     """The lexicon with a pronunciation for each of the words that it lacks."""
     added = {word: (Pronunciation(model.pronounce(word)),) for word in words if word not in lexicon.entries}
     return Lexicon(lexicon.entries | added, lexicon.pauses)
+
+
+def with_guesses(lexicon: Lexicon, words: Iterable[str], where: object) -> Lexicon:
+    """The same by the lexicon's own rules, for the words that have letters. Each guess is reported."""
+    if not (new := [word for word in sorted(set(words)) if any(map(str.isalpha, word)) and not lexicon.find(word)]):
+        return lexicon
+    lexicon = extend_lexicon(lexicon, new, guessing_rules(lexicon))
+    for word in new:
+        log.warn(f"{where}: the lexicon lacks {word}, so it is taken to be {' '.join(lexicon.entries[word][0].phones)}")
+    return lexicon

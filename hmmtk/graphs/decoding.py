@@ -20,6 +20,7 @@ from hmmtk.models.model import Model
 
 # An ending for every phone that may follow makes a word ten times as large, so only this many get one.
 COMMON_WORDS = 10_000
+LARGE_LEXICON = 20_000  # What a grammar has and such a one lacks is a name to guess at, not a slip.
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,7 @@ def build_decoding_graph(
 ) -> DecodingGraph:
     """With neither an ARPA model nor a grammar, any word may follow any other with equal probability."""
     # Imported here so that decoding with a finished graph does not load the compiler.
+    from hmmtk.data.g2p import with_guesses
     from hmmtk.graphs.compile import compile_graphs, require_no_null_cycle, word_numbers
     from hmmtk.graphs.grammar import read_grammar
     from hmmtk.graphs.ngram import ngram_graph
@@ -87,6 +89,7 @@ def build_decoding_graph(
     lexicon = with_pieces(read_lexicon(lexicon_path), ngrams.words if ngrams else ())
     if grammar_path:
         allowed, tokens = read_grammar(grammar_path)
+        lexicon = with_guesses(lexicon, tokens[1:], grammar_path) if len(lexicon.entries) > LARGE_LEXICON else lexicon
         if missing := [token for token in tokens[1:] if lexicon.find(token) is None]:
             raise InputError(
                 f"{grammar_path}: {lexicon_path} lacks {', '.join(missing[:10])}; add them, or use g2p-apply"

@@ -12,8 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmtk import log
-from hmmtk.data.g2p import extend_lexicon, guessing_rules
+from hmmtk.data.g2p import with_guesses
 from hmmtk.data.normalise import Speller
 from hmmtk.errors import InputError
 from hmmtk.graphs.compile import compile_graphs
@@ -54,7 +53,7 @@ class Keywords:
 
 
 def read_keywords(path: Path, lexicon: Lexicon) -> tuple[Keywords, Lexicon]:
-    """One word or phrase a line. Also returns guesses at the words that the lexicon lacks."""
+    """One word or phrase a line. Also returns the lexicon, with guesses at the words that it lacks."""
     lines, speller, labels = visible(read_text(path)).split("\n"), Speller(lexicon), dict[Words, str]()
     if len(lines) > MOST_KEYWORDS + 1:
         raise InputError(f"{path}: it has over {MOST_KEYWORDS:,} lines; list fewer, or decode with a language model")
@@ -69,12 +68,11 @@ def read_keywords(path: Path, lexicon: Lexicon) -> tuple[Keywords, Lexicon]:
         labels = dict.fromkeys(ways, "_".join(written)) | labels
     if not labels:
         raise InputError(f"{path}: there are no keywords in it; write one word or phrase a line")
-    if new := sorted({word for way in labels for word in way if word not in lexicon.entries}):
-        guessed = extend_lexicon(Lexicon({}), new, guessing_rules(lexicon))
-        for word, (way,) in guessed.entries.items():
-            log.info(f"{path}: the lexicon lacks {word}, which is taken to be said {' '.join(way.phones)}")
-        return Keywords(labels), guessed
-    return Keywords(labels), Lexicon({})
+    said = {word for way in labels for word in way}
+    lexicon = with_guesses(lexicon, said, path)
+    if unknown := sorted(said - lexicon.entries.keys()):
+        raise InputError(f"{path}: there is no telling how {excerpt(unknown[0])} is said; write it out in words")
+    return Keywords(labels), lexicon
 
 
 def _commonest_words(system: SystemFiles, lexicon: Lexicon) -> dict[str, float]:
@@ -92,7 +90,7 @@ def spotting(system: SystemFiles, path: Path, threshold: float | None = None) ->
     if system.grammar_path or system.graph_path or system.fine_lm_path or system.fine_model_path:
         raise InputError(f"{path}: keywords are sought without a grammar, graph or second pass; leave those out")
     lexicon, tuned, model = read_lexicon(system.lexicon), system.tuned_settings(), system.model
-    (keywords, guessed), fillers = read_keywords(path, lexicon), _commonest_words(system, lexicon)
+    fillers, (keywords, lexicon) = _commonest_words(system, lexicon), read_keywords(path, lexicon)
     shift = 0 if threshold is None or math.isinf(threshold) else threshold - tuned.threshold
     cost = shift * word_frames(model) / tuned.lm_weight
     paths: dict[Words, float] = {(word,): score for word, score in fillers.items()}
@@ -101,7 +99,7 @@ def spotting(system: SystemFiles, path: Path, threshold: float | None = None) ->
     for way in keywords.labels:
         paths[way] = max(sum(fillers.get(word, -math.inf) for word in way), typical) - cost
     words = SILENCE, *sorted({word for way in paths for word in way})
-    entries = {word: guessed.entries.get(word) or lexicon.entries[word] for word in words[1:]}
+    entries = {word: lexicon.entries[word] for word in words[1:]}
     vocabulary = make_vocabulary(model, Lexicon(entries, lexicon.pauses), words)
     number, arcs, count = vocabulary.numbers(), [], 1
     for way, score in paths.items():

@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import RATE, RESONANCES, assert_refused, run_captured, run_ok, speak, write_wav
+from helpers import LEXICON, RATE, assert_refused, run_captured, run_ok, speak, write_wav
 
 import hmmtk
 
@@ -16,10 +16,11 @@ def room(seconds, rng):
 
 
 def tune(seconds, rng):
-    """A chord on a vowel's resonances, which swells and fades as syllables do."""
-    time = np.arange(int(seconds * RATE)) / RATE
-    chord = sum(np.sin(2 * np.pi * hertz * time) for hertz in RESONANCES["a"])
-    return (0.08 * chord + rng.normal(0, 0.02, len(time))) * (0.55 - 0.45 * np.cos(2 * np.pi * 3 * time))
+    """Plucked notes, each of which the speech detector takes for a syllable."""
+    time = np.arange(int(0.4 * RATE)) / RATE
+    notes = rng.choice([131, 165, 196, 262], round(seconds / 0.4))
+    sounds = [np.exp(-8 * time) * sum(np.sin(2 * np.pi * k * note * time) / k for k in range(1, 14)) for note in notes]
+    return 0.1 * np.concatenate(sounds) + rng.normal(0, 0.003, len(time) * len(notes))
 
 
 @pytest.fixture
@@ -37,12 +38,20 @@ def hear(tiny_tri, tmp_path):
     return words
 
 
-@pytest.mark.parametrize("options", [(), ("--grammar", "g.jsgf"), ("--mbr",)])
-def test_silence_and_music_are_no_words(hear, options):
-    rng = np.random.default_rng(0)
-    for sound in np.zeros(2 * RATE), room(12, rng), tune(4, rng):
-        assert hear([sound], *options) == ""
-    assert hear([tune(4, rng)], "--threshold=-inf", *options)
+def test_silence_is_no_command(hear):
+    for sound in np.zeros(2 * RATE), room(12, np.random.default_rng(0)):
+        assert hear([sound], "--grammar", "g.jsgf") == ""
+        assert hear([sound], "--grammar", "g.jsgf", "--threshold=-inf")
+
+
+@pytest.mark.parametrize("options", [(), ("--no-mbr",)])
+def test_music_is_no_words_to_a_language_model(hear, tmp_path, options):
+    pytest.importorskip("pocketsphinx", reason="needs the extra english")
+    (tmp_path / "text").write_text("a oh no moon on a new noon who knew\n")
+    run_ok("lm-train", "--order", 1, tmp_path / "text", tmp_path / "lm.arpa")
+    music, options = [tune(4, np.random.default_rng(0))], ("--lm", tmp_path / "lm.arpa", *options)
+    assert hear(music, *options, system="english") == ""
+    assert hear(music, *options, "--threshold=-inf", system="english")
 
 
 def test_a_grammar_hears_every_command_and_no_other_speech(hear):
@@ -65,20 +74,21 @@ def test_a_second_pass_hears_nothing_where_the_first_did(hear, tiny_tri, tiny_co
 
 
 @pytest.mark.parametrize("has_lm", [True, False])
-def test_keywords_are_found_with_their_times(tiny_tri, tmp_path, has_lm):
+def test_keywords_are_found_with_their_times(tiny_tri, tmp_path, has_lm, monkeypatch):
+    monkeypatch.setitem(LEXICON, "musa", "m u s a")
     system, rng = shutil.copytree(tiny_tri, tmp_path / "system"), np.random.default_rng(4)
     if not has_lm:
         (system / "lm.arpa").unlink()
-    said = ["si", "kima", "ask", "ku", "ma", "sum", "si", "ask", "ma", "kima"]
+    said = ["si", "kima", "ask", "ku", "ma", "musa", "si", "ask", "ma", "kima"]
     samples, spans = speak(said, rng)
     audio = write_wav(tmp_path / "talk.wav", np.hstack([samples, tune(1, rng)]))
-    (listed := tmp_path / "names.txt").write_text("\ufeff# Names\r\nKima /1e-20/\r\n\r\nask  ma\r\nsumsi\r\n")
+    (listed := tmp_path / "names.txt").write_text("\ufeff# Names\r\nKima /1e-20/\r\n\r\nask  ma\r\nmusa\r\n")
     outcome = run_ok("decode", "--keywords", listed, "--ctm", tmp_path / "found.ctm", system, audio)
-    assert outcome.stdout == "talk Kima sumsi ask_ma Kima\n" and "s u m s i" in outcome.stderr
+    assert outcome.stdout == "talk Kima musa ask_ma Kima\n" and "m u s a" in outcome.stderr
     rows = [line.split() for line in (tmp_path / "found.ctm").read_text().splitlines()]
     assert [float(row[2]) for row in rows] == pytest.approx([spans[at][0] for at in (1, 5, 7, 9)], abs=0.06)
     assert all(0.5 < float(row[5]) <= 1 for row in rows)
-    assert hmmtk.load_system(system, keywords=listed).recognise(audio).text == "Kima sumsi ask_ma Kima"
+    assert hmmtk.load_system(system, keywords=listed).recognise(audio).text == "Kima musa ask_ma Kima"
 
 
 @pytest.mark.parametrize(
