@@ -149,7 +149,7 @@ def _without_aligned_words(tiers: list[Tier], ours: OurTiers) -> list[Tier]:
     if not words:
         return tiers
     spoken = make_tier("", [it for tier in others for it in tier.intervals])
-    if others and ours.is_sealed and not sentences:  # We write our own sentences unless the user's are there.
+    if others and ours.placed and not sentences:  # We write our own sentences unless the user's are there.
         return others
     if _repeats(make_tier("", [it for tier, _ in words for it in tier.intervals]), spoken, 0):
         return others

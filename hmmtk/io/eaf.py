@@ -1,18 +1,19 @@
 """Writes ELAN's .eaf files, as new documents or as copies with more tiers. hmmtk.io.transcripts.elan reads them."""
 
 import itertools
+import math
 import mimetypes
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from hmmtk.io.atomic import write_text
 from hmmtk.io.ctm import Interval
-from hmmtk.io.seals import PLACES, boundaries, seal
-from hmmtk.io.transcripts.aligned import ELAN_SEALS, ELAN_TYPE, OUR_NAME, elan_tiers
+from hmmtk.io.textgrid import layers_of, unused_name
+from hmmtk.io.transcripts.aligned import ELAN_TYPE, elan_tiers
 from hmmtk.io.transcripts.elan import open_elan
 
 _SCHEMA = {
@@ -63,29 +64,11 @@ def _copied_document(source: Path, folder: Path) -> Element:
     return root
 
 
-def _unused(name: str, taken: set[str | None]) -> str:
-    numbered = (f"{name} {number}" for number in itertools.count(2))
-    taken.add(name := next(it for it in itertools.chain([name], numbered) if it not in taken))
-    return name
-
-
 def _ids(root: Element, key: str, prefix: str) -> Iterator[str]:
     """Ids that follow all the document's own."""
     numbers = (re.fullmatch(rf"{prefix}([0-9]{{1,15}})", element.get(key, "")) for element in root.iter())
     last = max((int(number[1]) for number in numbers if number), default=0)
     return (f"{prefix}{number}" for number in itertools.count(last + 1))
-
-
-def _layers(intervals: Iterable[Interval], offset: float) -> list[list[tuple[int, int, str]]]:
-    """In whole milliseconds, dealt into as few tiers as leave none overlapping."""
-    layers: list[list[tuple[int, int, str]]] = [[]]
-    for interval in sorted(intervals, key=lambda interval: interval.start):
-        start, end = (max(round(1000 * round(time - offset, 6)), 0) for time in (interval.start, interval.end))
-        if (layer := next((it for it in layers if not it or it[-1][1] <= start + 1), None)) is None:
-            layers.append(layer := [])
-        start = max(start, layer[-1][1]) if layer else start
-        layer.append((start, max(end, start + 1), interval.label))
-    return layers
 
 
 def _insert(root: Element, element: Element, after: tuple[str, ...]) -> None:
@@ -107,32 +90,27 @@ def write_elan(
     audio: Path | None = None,
     source: Path | None = None,
     offset: float = 0.0,
-    fixed: Collection[float] = (),
 ) -> None:
     """The tiers, after all that the `source` file holds, whose clock is `offset` seconds behind theirs.
 
     A tier whose name is taken is numbered. In one named `SPEAKER - ...`, the speaker is the participant.
-    fixed: the times that get no seal.
     """
     root = _copied_document(source, path.parent) if source else _new_document(audio, path.parent)
     if (order := root.find("TIME_ORDER")) is None:
         _insert(root, order := Element("TIME_ORDER"), ("LICENSE", "HEADER"))
     slots, annotations = _ids(root, "TIME_SLOT_ID", "ts"), _ids(root, "ANNOTATION_ID", "a")
-    names = {tier.get("TIER_ID") for tier in root.iter("TIER")}
-    kind = _unused(ELAN_TYPE, {it.get("LINGUISTIC_TYPE_ID") for it in root.iter("LINGUISTIC_TYPE")})
-    seals, unsealed = set[str](), {round(1000 * round(time - offset, 6)) for time in fixed}
+    names = {tier.get("TIER_ID", "") for tier in root.iter("TIER")}
+    kind = unused_name(ELAN_TYPE, {it.get("LINGUISTIC_TYPE_ID", "") for it in root.iter("LINGUISTIC_TYPE")})
     for name, intervals in tiers.items():
         speaker = {"PARTICIPANT": name.rpartition(" - ")[0]} if " - " in name else {}
-        for layer in _layers(intervals, offset):
-            if (match := OUR_NAME.fullmatch(name)) and match["kind"] in PLACES:
-                edges = boundaries([Interval(*entry) for entry in layer])
-                seals |= {f"{seal(int(time), labels):x}" for time, labels in edges.items() if time not in unsealed}
-            tier = Element("TIER", speaker, TIER_ID=_unused(name, names), LINGUISTIC_TYPE_REF=kind)
+        moved = (Interval(it.start - offset, it.end - offset, it.label) for it in intervals)
+        for layer in layers_of(moved, math.inf, decimals=3):
+            tier = Element("TIER", speaker, TIER_ID=unused_name(name, names), LINGUISTIC_TYPE_REF=kind)
             _insert(root, tier, ("TIME_ORDER", "TIER"))
             for *times, label in layer:
                 ends = {f"TIME_SLOT_REF{number}": next(slots) for number in (1, 2)}
                 for slot, time in zip(ends.values(), times, strict=True):
-                    SubElement(order, "TIME_SLOT", TIME_SLOT_ID=slot, TIME_VALUE=str(time))
+                    SubElement(order, "TIME_SLOT", TIME_SLOT_ID=slot, TIME_VALUE=str(round(1000 * time)))
                 item = SubElement(SubElement(tier, "ANNOTATION"), "ALIGNABLE_ANNOTATION", ends)
                 item.set("ANNOTATION_ID", next(annotations))
                 SubElement(item, "ANNOTATION_VALUE").text = label
@@ -140,9 +118,6 @@ def write_elan(
     _insert(root, own_type, ("TIME_ORDER", "TIER", "LINGUISTIC_TYPE"))
     for counter in root.findall("HEADER/PROPERTY[@NAME='lastUsedAnnotationId']"):
         counter.text = next(annotations)[1:]
-    for header in root.findall("HEADER")[:1]:
-        header[:] = [child for child in header if child.get("NAME") != ELAN_SEALS]
-        SubElement(header, "PROPERTY", NAME=ELAN_SEALS).text = " ".join(sorted(seals))
     _sort_slots(order)
     indent(root, "    ")
     text = _NOT_XML.sub("\ufffd", tostring(root, "unicode"))

@@ -1,7 +1,8 @@
 """Writes TextGrids in Praat's long text form. hmmtk.io.transcripts.praat reads them."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from itertools import count
 from pathlib import Path
 
 from hmmtk.io.atomic import write_lines
@@ -14,18 +15,19 @@ _SLIGHT_OVERLAP = 0.011  # Seconds: a frame's rounding, and not two people talki
 _Entry = tuple[float, float, str]
 
 
-def layers_of(intervals: Iterable[Interval], duration: float) -> list[list[_Entry]]:
+def layers_of(intervals: Iterable[Interval], duration: float, decimals: int = 4) -> list[list[_Entry]]:
     """The intervals within the recording, dealt into as few lists as leave none overlapping."""
     layers: list[list[_Entry]] = [[]]
     for interval in sorted(intervals, key=lambda interval: interval.start):
-        wanted = max(0.0, round(min(float(interval.start), duration - _SHORTEST), 4))
+        wanted = max(0.0, round(min(float(interval.start), duration - _SHORTEST), decimals))
         for layer in [*layers, []]:
             start = max(wanted, layer[-1][1]) if layer else wanted
             if start - wanted <= _SLIGHT_OVERLAP and start < duration:
                 break
         if not layer and layer is not layers[0]:
             layers.append(layer)
-        layer.append((start, min(round(max(float(interval.end), start + _SHORTEST), 4), duration), interval.label))
+        end = round(max(float(interval.end), start + _SHORTEST), decimals)
+        layer.append((start, min(end, duration), interval.label))
     return layers
 
 
@@ -42,6 +44,13 @@ def _kept_layers(tier: Tier) -> list[list[_Entry]]:
             layers.append(layer := [])
         layer.append((entry.start, end, entry.label))
     return layers
+
+
+def unused_name(name: str, taken: set[str], reserved: Container[str] = ()) -> str:
+    """The name, or if it is taken `name 2` and so forth. The result is then taken too."""
+    numbered = (it for number in count(2) if (it := f"{name} {number}") not in taken and it not in reserved)
+    taken.add(name := next(numbered) if name in taken else name)
+    return name
 
 
 def _number(seconds: float) -> str:
@@ -88,14 +97,8 @@ def write_textgrid(
     duration = max(float(duration), _SHORTEST)
     sources = [(name, layers_of(intervals, duration), False) for name, intervals in tiers.items()]
     sources += [(tier.name, _kept_layers(tier), tier.points) for tier in kept]
-    reserved, titled = {name for name, _, _ in sources}, dict[str, tuple[list[_Entry], bool]]()
-    for name, layers, points in sources:
-        for layer in layers:
-            title, number = name, 1
-            while title in titled or (number > 1 and title in reserved):
-                number += 1
-                title = f"{name} {number}"
-            titled[title] = layer, points
+    reserved, taken = {name for name, _, _ in sources}, set[str]()
+    titled = {unused_name(name, taken, reserved): (it, points) for name, layers, points in sources for it in layers}
     times = [time for layer, _ in titled.values() for entry in layer for time in entry[:2]]
     start, end = min([0.0, *times]), max([duration, *times])
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", f"xmin = {_number(start)} "]

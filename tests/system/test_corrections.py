@@ -100,9 +100,33 @@ def test_a_moved_boundary_and_a_mended_word_stay_in_every_later_run(align, grid,
 def test_what_nobody_changed_is_aligned_afresh(align, grid, tiny_mono, tmp_path):
     fresh = align(out="fresh")["words"]
     assert align(system=tiny_mono)["words"] != fresh
-    shutil.copy(grid, tmp_path / "old.TextGrid")
+    shutil.copytree(grid.parent, tmp_path / "old")
     assert align()["words"] == fresh and not list(tmp_path.glob("out/*.backup"))
-    assert align(transcript="old.TextGrid")["words"][2:4] != tiers_of(tmp_path / "old.TextGrid")["words"][2:4]
+    assert align(transcript="old/talk.TextGrid")["words"][2:4] != tiers_of(tmp_path / "old/talk.TextGrid")["words"][2:4]
+
+
+def test_times_are_plain_and_rounding_them_corrects_nothing(align, grid, tiny_mono):
+    fresh = align(out="fresh")["words"]
+    assert all(it.start == round(it.start, 4) for it in align(system=tiny_mono)["phones"])
+    edit(grid, "words", lambda entries: None, digits=3)
+    assert align()["words"] == fresh
+
+
+@pytest.mark.parametrize(("copy", "out"), [("out/mine.TextGrid", "again"), ("mine.TextGrid", "out")])
+def test_a_copy_keeps_only_what_was_changed(align, grid, tiny_mono, tmp_path, copy, out):
+    fresh, old = align(out="fresh")["phones"], align(system=tiny_mono)
+    time = old["words"][1].start + 0.03
+    edit(shutil.copy(grid, tmp_path / copy), "words", move(1, time))
+    tiers = align(transcript=copy, out=out)
+    assert tiers["words"][1].start == time and tiers["phones"][9:] != old["phones"][9:]
+    assert [it.start for it in tiers["phones"][9:]] == pytest.approx([it.start for it in fresh[9:]], abs=0.005)
+
+
+def test_a_file_that_is_kept_whole_stays_so(align, grid, tiny_mono, tmp_path):
+    align(system=tiny_mono)
+    (tmp_path / "out/.talk.placed").unlink()
+    edit(grid, "words", lambda entries: None, digits=3)
+    assert tiers_of(grid)["words"] == align()["words"] == align()["words"]
 
 
 def test_the_other_words_are_placed_around_a_boundary_that_is_moved_far(align, grid, tmp_path):

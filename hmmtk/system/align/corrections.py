@@ -16,13 +16,12 @@ from hmmtk.io.ctm import Interval
 from hmmtk.io.datadir import DataDir, Utterance
 from hmmtk.io.pipes import is_pipe
 from hmmtk.io.refusals import checking
-from hmmtk.io.seals import boundaries
 from hmmtk.io.text import composed, split_words
-from hmmtk.io.transcripts.aligned import OurTiers, our_tiers
+from hmmtk.io.transcripts.aligned import OurTiers, boundaries, our_tiers
 from hmmtk.io.transcripts.tiers import Annotation
 from hmmtk.system.align.recordings import AlignedRecording, by_recording, speaker_label
 
-EDGE_SECONDS = 0.0011  # A boundary this near either end of the recording is that end, and has no seal.
+EDGE_SECONDS = 0.0011  # A boundary this near either end of the recording is that end, which nobody moves.
 SAME_LENGTH = 0.05  # Seconds.
 
 Tokeniser = Callable[[Sequence[str]], Sequence[str]]
@@ -60,7 +59,7 @@ class Corrections:
         return replace(data, utterances=rows)
 
     def noted_in(self, recording: AlignedRecording) -> AlignedRecording:
-        """With the times that are to be written exactly and unsealed, so that they stay fixed in later runs too."""
+        """With the times that are to be written exactly and not listed as ours, so that they stay in later runs too."""
         fixed = list[float]()
         for utterance, speech in recording.turns:
             for token, word in zip(self.utterances.get(utterance.name, ()), speech.words, strict=False):
@@ -70,14 +69,14 @@ class Corrections:
         return replace(recording, fixed=tuple(sorted(fixed)), corrected_in=self.files.get(recording.name))
 
 
-def read_earlier(path: Path, utterance: Utterance) -> tuple[Annotation, OurTiers] | None:
+def read_earlier(path: Path, utterance: Utterance, output: Path) -> tuple[Annotation, OurTiers] | None:
     """The file, if it holds an alignment of ours. It may then be replaced although it has been read."""
     if path.suffix.lower() not in TIERED_SUFFIXES or not path.is_file():
         return None
     try:
         with checking():
             annotation = read_annotation(path, None if is_pipe(utterance.audio) else Path(utterance.audio))
-            ours = our_tiers(path, annotation)
+            ours = our_tiers(path, annotation, output)
     except InputError as error:
         log.warn(f"no corrections are taken from {error}")
         return None
@@ -92,7 +91,7 @@ def _middle(span: tuple[float, float]) -> float:
 
 
 class _Marked:
-    """One file's words as tokens, with the boundaries fixed that have no seal."""
+    """One file's words as tokens, with the boundaries fixed that align did not place."""
 
     def __init__(self, ours: OurTiers, duration: float, is_edited: bool, tokenise: Tokeniser) -> None:
         self._ours, self._duration, self._is_edited, self._tokenise = ours, duration, is_edited, tokenise
@@ -101,13 +100,8 @@ class _Marked:
     def _tier(self, speaker: str, kind: str) -> tuple[list[Interval], set[float]]:
         """The intervals, and those of their boundaries that a person has changed."""
         layers = [it.tier.intervals for it in self._ours.tiers if (it.speaker, it.kind) == (speaker, kind)]
-        is_sealed = self._ours.is_sealed or (lambda *_: False)
-        changed = {
-            time
-            for layer in (layers if kind != "utterances" else ())
-            for time, labels in boundaries(layer).items()
-            if self._is_inner(time) and not is_sealed(time, kind, labels)
-        }
+        edges, placed = (edge for layer in layers for edge in boundaries(kind, layer)), self._ours.placed or ()
+        changed = {time for time, boundary in edges if self._is_inner(time) and boundary not in placed}
         return sorted((it for layer in layers for it in layer), key=lambda it: it.start), changed
 
     def _is_inner(self, time: float) -> bool:
@@ -165,14 +159,14 @@ class _Marked:
                 own, key=lambda view: sum(it.mended + (it.start is not None) + (it.end is not None) for it in view)
             )
             said = starts[bisect_left(starts, low - EDGE_SECONDS) : bisect_left(starts, high - EDGE_SECONDS)]
-            if said and self._is_edited and self._ours.is_sealed:  # A word may be mended in its sentence too.
+            if said and self._is_edited and self._ours.placed:  # A word may be mended in its sentence too.
                 tokens = merged(self._tokenise(split_words(" ".join(map(sentences.__getitem__, said)))), tokens, True)
             if any(token.is_corrected for token in tokens):
-                yield row.name, merged(self._tokenise(row.words or ()), tokens, False, bool(self._ours.is_sealed))
+                yield row.name, merged(self._tokenise(row.words or ()), tokens, False, self._ours.placed is not None)
 
 
 def _were_removed(labels: Sequence[str], marked: Sequence[Token], at: int) -> bool:
-    """Whether the seals show that these words stood before this token, or among its like if a word is repeated."""
+    """Whether changed boundaries show that these words stood before this token, or among repeats of a word."""
     low = high = at
     while low and marked[low - 1].label == labels[-1]:
         low -= 1
@@ -181,15 +175,15 @@ def _were_removed(labels: Sequence[str], marked: Sequence[Token], at: int) -> bo
     for place in range(low, high + 1):
         before = [it.end is not None or it.mended for it in marked[max(place - 1, 0) : place]]
         after = [it.start is not None or it.mended for it in marked[place : place + 1]]
-        if (any if low < high else all)(before + after):  # Beside a repeated word, one seal still holds.
+        if (any if low < high else all)(before + after):  # Beside a repeated word, one is unchanged.
             return True
     return False
 
 
-def merged(text: Sequence[str], marked: Sequence[Token], is_mended: bool, has_seals: bool = True) -> list[Token]:
+def merged(text: Sequence[str], marked: Sequence[Token], is_mended: bool, is_known: bool = True) -> list[Token]:
     """The text's tokens, but for those that a person has mended, added or removed among the marked ones.
 
-    is_mended: the text's own differences are a person's too.
+    is_mended: the text's own differences are a person's too. is_known: which boundaries were changed is.
     """
     from rapidfuzz.distance import Levenshtein
 
@@ -203,7 +197,7 @@ def merged(text: Sequence[str], marked: Sequence[Token], is_mended: bool, has_se
             tokens += (Token(label, mended=is_mended) for label in kept)
         for at, token in enumerate(theirs if change.tag != "equal" else ()):
             if token.mended:
-                tokens.append(replace(token, are_phones_sure=token.are_phones_sure and has_seals))
+                tokens.append(replace(token, are_phones_sure=token.are_phones_sure and is_known))
             elif ours:
                 tokens.append(Token(ours[at], token.start, token.end, is_mended))
             elif is_mended:
@@ -213,8 +207,10 @@ def merged(text: Sequence[str], marked: Sequence[Token], is_mended: bool, has_se
     return tokens
 
 
-def _of_file(path: Path, rows: Sequence[Utterance], tokenise: Tokeniser, is_edited: bool) -> dict[str, list[Token]]:
-    if not (earlier := read_earlier(path, rows[0])) or not (is_edited or earlier[1].is_sealed):
+def _of_file(
+    path: Path, output: Path, rows: Sequence[Utterance], tokenise: Tokeniser, is_edited: bool
+) -> dict[str, list[Token]]:
+    if not (earlier := read_earlier(path, rows[0], output)) or (not is_edited and earlier[1].placed is None):
         return {}
     (annotation, ours), duration = earlier, audio_info(rows[0].audio).duration
     reach = max(
@@ -226,8 +222,11 @@ def _of_file(path: Path, rows: Sequence[Utterance], tokenise: Tokeniser, is_edit
     is_transcript = bool(rows[0].annotation) and Path(rows[0].annotation).resolve() == path.resolve()
     for _, own in groupby(sorted(rows, key=speaker_label), speaker_label):
         found.update(marked.of(list(own), is_transcript))
-    if found and not ours.is_sealed:
-        log.info(f"{path} does not show which boundaries were moved, so all are kept; --no-corrections keeps none")
+    if found and ours.placed is None:
+        log.warn(
+            f"{path}: all its boundaries are kept, as only the folder that align wrote it in shows which were moved; "
+            "give that as OUT_DIR, or --no-corrections to keep none"
+        )
     return found
 
 
@@ -248,7 +247,7 @@ def read_corrections(data: DataDir, folder: Path, textgrids: Mapping[str, str], 
         if paths[1:] and paths[1] == paths[0].with_suffix(".eaf") and paths[1] in untouched:
             del paths[1]  # It has only what the TextGrid has, less exactly.
         for path in sorted(paths, key=lambda path: -path.stat().st_mtime_ns):
-            if found := _of_file(path, recordings[name], tokenise, path not in untouched):
+            if found := _of_file(path, folder / textgrids[name], recordings[name], tokenise, path not in untouched):
                 corrections.utterances |= found
                 corrections.files[name] = path
                 break

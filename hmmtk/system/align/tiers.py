@@ -13,23 +13,24 @@ from hmmtk.io.audio import audio_info
 from hmmtk.io.ctm import Interval
 from hmmtk.io.datadir import Utterance
 from hmmtk.io.pipes import is_pipe
-from hmmtk.io.seals import PLACES, TICKS, boundaries, sealed_time
 from hmmtk.io.text import composed, split_words
 from hmmtk.io.textgrid import layers_of, write_textgrid
-from hmmtk.io.transcripts.aligned import OUR_NAME, OurTiers, our_tiers
+from hmmtk.io.transcripts.aligned import OUR_NAME, OurTiers, boundaries, our_tiers, write_placed
 from hmmtk.io.transcripts.tiers import Annotation, Tier
 from hmmtk.system.align.corrections import read_earlier
 from hmmtk.system.align.recordings import AlignedRecording
 
+SAME_SECONDS = 0.0002
 
-def _transcripts_file(utterance: Utterance) -> tuple[Annotation, OurTiers] | None:
+
+def _transcripts_file(utterance: Utterance, output: Path) -> tuple[Annotation, OurTiers] | None:
     """The TextGrid or ELAN file that the transcript came from, if it is still there."""
     if not utterance.annotation:
         return None
     path = Path(utterance.annotation)
     try:
         annotation = read_annotation(path, None if is_pipe(utterance.audio) else Path(utterance.audio))
-        return annotation, our_tiers(path, annotation)
+        return annotation, our_tiers(path, annotation, output)
     except (InputError, OSError) as error:
         log.warn(f"the tiers of {path} are not carried over ({error})")
         return None
@@ -49,28 +50,16 @@ def _repeats_sentences(recording: AlignedRecording, tiers: Sequence[Tier]) -> bo
     return 2 * sum(found) > len(rows)
 
 
-def _sealed(tiers: Mapping[str, list[Interval]], fixed: Sequence[float], duration: float) -> Iterator[Tier]:
-    """Our tiers as a TextGrid holds them. A speaker's tiers share their times exactly."""
-    layers = {
-        name: [[Interval(*it) for it in own] for own in layers_of(tier, duration)] for name, tier in tiers.items()
-    }
-    labels: dict[tuple[str, float], dict[str, str]] = {}
-    for name, own in layers.items():
-        speaker, _, kind = name.rpartition(" - ")
-        for layer in own if kind in PLACES else ():
-            for time, around in boundaries(layer).items():
-                labels.setdefault((speaker, time), {})[kind] = around
+def _as_written(tiers: Mapping[str, list[Interval]], fixed: Sequence[float], duration: float) -> Iterator[Tier]:
+    """Our tiers as a TextGrid holds them: rounded, but for the times that a person has set."""
 
-    def written(speaker: str, time: float) -> float:
-        at = bisect_left(fixed, time - 2 / TICKS)
-        if at < len(fixed) and fixed[at] <= time + 2 / TICKS:
-            return fixed[at]
-        return sealed_time(time, labels.get((speaker, time), {})) if 0 < time < duration - 2 / TICKS else time
+    def written(time: float) -> float:
+        at = bisect_left(fixed, time - SAME_SECONDS)
+        return fixed[at] if at < len(fixed) and fixed[at] <= time + SAME_SECONDS else time
 
-    for name, own in layers.items():
-        speaker = name.rpartition(" - ")[0]
-        for layer in own:
-            yield Tier(name, [Interval(written(speaker, it.start), written(speaker, it.end), it.label) for it in layer])
+    for name, intervals in tiers.items():
+        for layer in layers_of(intervals, duration):
+            yield Tier(name, [Interval(written(start), written(end), label) for start, end, label in layer])
 
 
 def _unnumbered(tier: Tier) -> str:
@@ -80,13 +69,17 @@ def _unnumbered(tier: Tier) -> str:
 def write_tiers(path: Path, recording: AlignedRecording, elan: bool = False) -> None:
     """With `elan`, or if the corrections were made in the one there, also an .eaf file beside the TextGrid."""
     first, tiers, eaf = recording.first, recording.tiers(), path.with_suffix(".eaf")
-    source, earlier = _transcripts_file(first), read_earlier(eaf if recording.corrected_in == eaf else path, first)
+    source = _transcripts_file(first, path)
+    earlier = read_earlier(eaf if recording.corrected_in == eaf else path, first, path)
     own = _users_tiers(source)
     added = [tier for tier in _users_tiers(earlier) if {tier.name, _unnumbered(tier)}.isdisjoint(it.name for it in own)]
     if own and _repeats_sentences(recording, own):
         tiers = {name: tier for name, tier in tiers.items() if not name.endswith("utterances")}
     duration = audio_info(first.audio).duration
-    write_textgrid(path, duration, {}, [*own, *added, *_sealed(tiers, recording.fixed, duration)])
+    ours, fixed = list(_as_written(tiers, recording.fixed, duration)), set(recording.fixed)
+    write_textgrid(path, duration, {}, [*own, *added, *ours])
+    edges = (edge for tier in ours for edge in boundaries(tier.name.rpartition(" - ")[2], tier.intervals))
+    write_placed(path, (boundary for time, boundary in edges if time not in fixed))
     if elan or recording.corrected_in == eaf:
         from hmmtk.io.eaf import write_elan
 
@@ -95,7 +88,7 @@ def write_tiers(path: Path, recording: AlignedRecording, elan: bool = False) -> 
         audio = None if is_pipe(first.audio) else Path(first.audio)
         if source and first.annotation.lower().endswith(".eaf"):
             new = {tier.name: tier.intervals for tier in added} | tiers
-            write_elan(eaf, new, audio, Path(first.annotation), source[0].offset, recording.fixed)
+            write_elan(eaf, new, audio, Path(first.annotation), source[0].offset)
         else:
             new = {tier.name: tier.intervals for tier in (*own, *added)} | tiers
-            write_elan(eaf, new, audio, fixed=recording.fixed)
+            write_elan(eaf, new, audio)
