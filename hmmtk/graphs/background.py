@@ -50,3 +50,18 @@ def with_background(graph: Graph, distributions: int) -> Graph:
         ]
     lookahead = np.pad(graph.lookahead, (0, len(added)), constant_values=graph.lookahead[0])
     return replace(make_graph(*joined(parts).columns(), final), lookahead=lookahead)
+
+
+def with_any_speech(loop: Graph, distributions: int, frame_weight: float) -> Graph:
+    """A loop of words in which any speech may also take a word's place, with no pause around it."""
+    speech, between = np.split(loop.node_count + np.arange(2), 2)
+    ends = np.flatnonzero(loop.final > -np.inf)
+    parts = [
+        batch_of([loop]).arcs,
+        arcs_of(ends, speech.repeat(len(ends)), distributions + ANY_SPEECH, weight=loop.final[ends] - ENTRY_COST),
+        arcs_of(speech, speech, distributions + ANY_SPEECH, weight=frame_weight),
+        arcs_of(speech, between, word=SILENCE_WORD),
+        arcs_of(between, np.zeros(1, int)),
+    ]
+    graph = make_graph(*joined(parts).columns(), np.append(loop.final, [-np.inf] * 2))
+    return replace(graph, lookahead=np.append(loop.lookahead, loop.lookahead[[0, 0]]))

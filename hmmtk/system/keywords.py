@@ -15,6 +15,7 @@ import numpy as np
 from hmmtk.data.g2p import with_guesses
 from hmmtk.data.normalise import Speller
 from hmmtk.errors import InputError
+from hmmtk.graphs.background import with_any_speech
 from hmmtk.graphs.compile import compile_graphs
 from hmmtk.graphs.decoding import DecodingGraph
 from hmmtk.graphs.graph import word_graph
@@ -29,6 +30,8 @@ from hmmtk.search.background import word_frames
 from hmmtk.system.directory import SystemFiles
 
 FILLERS = 3000
+ANY_SPEECH_BONUS = 2.4  # For a word's length, in the language model's units: most of what is heard is no keyword.
+LEAST_CONFIDENCE = 0.5
 LONGEST_GAP = 1.0  # Seconds between the words of a phrase.
 MOST_KEYWORDS = 10_000
 _OWN_THRESHOLD = re.compile(r"/[-+.\deE]+/\s*$")  # Which pocketsphinx's lists have, and ours do not need.
@@ -49,7 +52,7 @@ class Keywords:
                 if label and all(b.start - a.end <= LONGEST_GAP for a, b in zip(run, run[1:], strict=False)):
                     confidence = min((it.confidence for it in run if it.confidence is not None), default=None)
                     found.append(Interval(run[0].start, run[-1].end, label, confidence))
-        return found
+        return [it for it in found if it.confidence is None or it.confidence >= LEAST_CONFIDENCE]
 
 
 def read_keywords(path: Path, lexicon: Lexicon) -> tuple[Keywords, Lexicon]:
@@ -89,9 +92,11 @@ def spotting(system: SystemFiles, path: Path, threshold: float | None = None) ->
     """The system with a graph for the keywords in a file. A threshold above its own counts against them too."""
     if system.grammar_path or system.graph_path or system.fine_lm_path or system.fine_model_path:
         raise InputError(f"{path}: keywords are sought without a grammar, graph or second pass; leave those out")
+    if threshold == -math.inf:
+        raise InputError(f"{path}: keywords are found against the background; give a threshold such as -4, not -inf")
     lexicon, tuned, model = read_lexicon(system.lexicon), system.tuned_settings(), system.model
     fillers, (keywords, lexicon) = _commonest_words(system, lexicon), read_keywords(path, lexicon)
-    shift = 0 if threshold is None or math.isinf(threshold) else threshold - tuned.threshold
+    shift = 0 if threshold is None else threshold - tuned.threshold
     cost = shift * word_frames(model) / tuned.lm_weight
     paths: dict[Words, float] = {(word,): score for word, score in fillers.items()}
     scores = np.array(list(fillers.values()) or [0.0])
@@ -107,4 +112,5 @@ def spotting(system: SystemFiles, path: Path, threshold: float | None = None) ->
         arcs += [(nodes[at], nodes[at + 1], number[word], score / len(way)) for at, word in enumerate(way)]
     allowed = word_graph(*zip(*arcs, strict=True), np.where(np.arange(count), -np.inf, 0))  # type: ignore[call-arg]
     graph = push_weights(compile_graphs(model, vocabulary, [allowed], minimise=True)[0])
+    graph = with_any_speech(graph, model.distribution_count, ANY_SPEECH_BONUS / word_frames(model))
     return replace(system, given_graph=DecodingGraph(model.structure, words, graph)), keywords
