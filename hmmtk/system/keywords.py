@@ -30,7 +30,7 @@ from hmmtk.search.background import word_frames
 from hmmtk.system.directory import SystemFiles
 
 FILLERS = 3000
-ANY_SPEECH_BONUS = 2.4  # For a word's length, in the language model's units: most of what is heard is no keyword.
+ANY_SPEECH_BONUS = 3.0  # For a word's length, in the language model's units: most of what is heard is no keyword.
 LEAST_CONFIDENCE = 0.5
 LONGEST_GAP = 1.0  # Seconds between the words of a phrase.
 MOST_KEYWORDS = 10_000
