@@ -16,8 +16,8 @@ from hmmtk.io.delimited import cells_of
 ENCODING_VARIABLE = "HMMTK_ENCODING"
 MAX_TEXT_BYTES = 1 << 30
 
-# What Windows, older Macs and Unix save text in. With rarer ones among them, short files are more often misread.
-_CODE_PAGES = [f"cp{it}" for it in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030", "koi8_r", "mac_roman"]
+# What Windows and Unix save text in. Rarer ones cause misreadings: Finnish looks tidier in Mac Roman than in its own.
+_CODE_PAGES = [f"cp{it}" for it in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030", "koi8_r"]
 _guessed: set[tuple[str, str]] = set()  # The folders and encodings that the user has been told of.
 
 # Scripts written without spaces between words: Thai, Lao, Tibetan, Myanmar, Khmer, kana, Han and Yi.
@@ -103,15 +103,17 @@ def decoded(data: bytes, stated: str | None = None) -> tuple[str, str] | None:
     from charset_normalizer import from_bytes
 
     others = ["utf_32", "utf_16_le", "utf_16_be"] if wide else [stated] if stated else _CODE_PAGES
-    # IPA looks like noise to it, so no reading is ruled out as too odd. Of equal ones, the commonest is taken.
+    # IPA looks like noise to it, so no reading is ruled out as too odd.
     matches = from_bytes(data, cp_isolation=["utf_16", *others], threshold=math.inf, preemptive_behaviour=False)
-    best = min(sorted(matches, key=lambda match: "cp1252" not in match.could_be_from_charset), default=None)
+    # A short text is as tidy in many code pages, of which the commonest is then taken.
+    western = [it for it in matches if "cp1252" in it.could_be_from_charset]
+    best = min(matches, key=lambda it: (it.chaos - it.coherence / 10, it not in western, it), default=None)
     if best is None or "\0" in str(best):
         return None
     # Other text with a stray null would pass for UTF-16 too, but for its spaces and line ends, which would be lost.
     if wide and not best.bom and 2 * len(re.findall("[ \n]", str(best))) <= len(re.findall(b"[ \n]", data)):
         return None
-    return str(best), "cp1252" if "cp1252" in best.could_be_from_charset else best.encoding
+    return str(best), "cp1252" if best in western else best.encoding
 
 
 def as_text(data: bytes, place: Path | str, stated: str | None = None) -> str:
