@@ -154,7 +154,7 @@ def command(
             raise click.UsageError("the encoder's projection is learnt by one job; run that first, then --like it")
         front_end = projected(front_end, data, alignments, kept, threads)
     with using_encoder(kept=kept):
-        features = extract_features(data, front_end, threads, factors, speeds, job, scratch_dir=nearest)
+        features = extract_features(data, front_end, threads, factors, speeds, job, nearest, check_band=job[0] == 1)
     if output != feats_dir:
         remove(feats_dir / "feats.scp")  # It may point into the share that is being replaced.
     write_features(output, features, threads)

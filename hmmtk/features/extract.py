@@ -13,7 +13,7 @@ import numpy as np
 from hmmtk import log
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
-from hmmtk.features.band import Band, band_of, filling, heard_band
+from hmmtk.features.band import Band, band_of, fillable_top, filling, heard_band
 from hmmtk.features.cepstra import MAX_WARP, MIN_WARP, CepstraStream, checked_samples
 from hmmtk.features.external import ExternalFeatures
 from hmmtk.features.frontend import FrontEnd, choose_sample_rate
@@ -28,7 +28,7 @@ from hmmtk.io.text import read_table
 from hmmtk.parallel import ordered_map
 
 MEMORY_BYTES = 4 << 20  # of cepstra, about 13 minutes; the rest goes to a file
-PROBED_FILES, PROBED_PIPES = 100, 10
+PROBED_FILES, PROBED_PIPES, PROBED_BANDS = 100, 10, 20
 MAX_BATCH_RECORDINGS = 32
 
 
@@ -188,11 +188,13 @@ def extract_features(
     scratch_dir: Path | None = None,
     pipes: bool = False,
     fill_below: float = 0.0,
+    check_band: bool = False,
 ) -> FeatureSet:
     """The features of a data directory, or of one job's share of it, at each speed.
 
     warps: by speaker, 1 where not given. A sample rate of 0 is resolved in the result's front end.
     pipes: run the commands in wav.scp. fill_below: the rest of the band is estimated for audio that ends below it.
+    check_band: warn if some of a sample of the recordings are calls that were saved at a higher rate.
     """
     if front_end.kind == "external":
         if warps is not None or list(speeds) != [1]:
@@ -207,6 +209,7 @@ def extract_features(
     upsampled: list[str] = []
     remixed: list[str] = []
     bands: dict[tuple[str, int], Band | None] = {}
+    calls: list[str] = []
 
     def first_pass(batch: list[list[Utterance]]) -> list[tuple[Utterance, float, Floats]]:
         results = []
@@ -216,6 +219,8 @@ def extract_features(
                 with opened.pop(utterance.audio, None) or Recording(utterance.audio) as recording:
                     if recording.info.rate < front_end.sample_rate:
                         upsampled.append(utterance.audio)
+                    elif utterance.audio in checked and band_of(recording, front_end.channel, call_top):
+                        calls.append(utterance.audio)
                     for utterance in segments:
                         warp = (warps or {}).get(utterance.speaker, 1.0)
                         side = utterance.audio, front_end.channel if utterance.channel is None else utterance.channel
@@ -237,6 +242,8 @@ def extract_features(
             rate, opened = probe_sample_rate(data, stack)
             front_end = replace(front_end, sample_rate=rate)
         utterances = utterances_of_job(data, front_end, *job)
+        checked = evenly_spaced(list(dict.fromkeys(it.audio for it in utterances)), PROBED_BANDS * check_band)
+        call_top = fillable_top(front_end, None)
         batches = batches_by_recording(utterances, threads)
         results = (result for batch in ordered_map(first_pass, batches, min(threads, len(batches))) for result in batch)
         for utterance, speed, sums in log.progress(results, len(utterances) * len(speeds)):
@@ -255,6 +262,11 @@ def extract_features(
             f"{len(narrow)} recording(s), such as {min(narrow)}, have nothing above "
             f"{narrow[min(narrow)][1] / 1000:.1f} kHz; the missing band is estimated, but a system that was trained on "
             "such audio would make fewer errors"
+        )
+    if calls:
+        log.warn(
+            f"{len(calls)} of the {len(checked)} recordings that were checked, such as {min(calls)}, have only a "
+            "telephone's band; if most of the speech is so, train with sample_rate: 8000"
         )
     if upsampled := sorted(set(upsampled) - narrow.keys()):
         log.warn(

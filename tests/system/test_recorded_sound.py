@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import soundfile
+from helpers import run_ok
 
 import hmmtk
 from hmmtk.features.band import fillable_top, heard_band
@@ -81,6 +82,13 @@ def test_an_empty_band_is_estimated_only_for_a_model_that_heard_it(tmp_path, cap
     filled = of_file(tmp_path / "c.wav", call, fill_below=fillable_top(PLAIN, wide.cepstral_mean))[1]
     assert np.square(filled - expected).mean() < 0.5 * np.square(spoilt - expected).mean()
     assert "nothing above 3.7 kHz" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("top", "rate", "remarked"), [(3800, RATE, True), (8000, RATE, False), (3800, 8000, False)])
+def test_compute_feats_remarks_on_an_empty_band(tmp_path, top, rate, remarked):
+    soundfile.write(tmp_path / "a.wav", band_passed(syllables(), 0, top)[:: RATE // rate] / 32768, rate)
+    (tmp_path / "wav.scp").write_text("a a.wav\n")
+    assert ("telephone's band" in run_ok("compute-feats", tmp_path, tmp_path / "feats").stderr) == remarked
 
 
 @pytest.mark.parametrize("leak", [0, 0.03])
