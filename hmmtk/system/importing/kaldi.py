@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hmmtk import log
 from hmmtk.errors import InputError
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.io.kaldi.bundle import Bundle
@@ -20,7 +19,6 @@ from hmmtk.system.importing.phones import read_symbols
 
 LEVELS_UP = 3  # From exp/SYSTEM, or exp/GROUP/SYSTEM, to the recipe.
 UNSUPPORTED = {"final.fmpe": "fMPE", "final.lvtln": "linear VTLN", "raw_trans.1": "fMLLR of raw cepstra"}
-STOCK_MFCC = {"use-energy": False}
 USUAL_SILENCE = "sil"
 USUAL_SILENCE_PROBABILITY = 0.5
 
@@ -49,8 +47,11 @@ def _stored(bundle: Bundle, name: str, known: features.Known) -> dict[str, Any]:
 
 def _front_end(bundle: Bundle, settings: ImportSettings, static_dims: int) -> FrontEnd:
     if not (mfcc := _config(bundle, settings.mfcc_config, "mfcc.conf")):
-        log.warn(f"{bundle.path}: found no mfcc.conf, so assuming 16 kHz and --use-energy=false; see --mfcc-config")
-    front_end = features.mfcc_front_end(*mfcc or (STOCK_MFCC, bundle.path))
+        raise InputError(
+            f"{bundle.path}: there is no mfcc.conf to give the model's sample rate; name one with --mfcc-config "
+            "(most recipes' has only --use-energy=false, which is for 16 kHz)"
+        )
+    front_end = features.mfcc_front_end(*mfcc)
     if static_dims > front_end.cepstra and (pitch := _config(bundle, settings.pitch_config, "pitch.conf")):
         front_end = features.with_pitch(front_end, *pitch)
     return front_end

@@ -43,6 +43,11 @@ def recipe(folder, files, mfcc="--use-energy=false  # as most recipes have it\n"
     return write_folder(folder / "exp" / "tri", files)
 
 
+def test_the_sample_rate_is_not_guessed(tmp_path, lexicon):
+    folder = write_folder(tmp_path / "a/b/c/tri", KALDI.files(True))
+    assert_refused(run_captured("import-model", folder, lexicon, tmp_path / "out"), "sample rate", "--mfcc-config")
+
+
 @pytest.mark.parametrize("binary", [True, False], ids=["binary", "text"])
 def test_every_state_has_kaldis_pdf_in_every_context(tmp_path, lexicon, binary):
     model, _ = import_model(recipe(tmp_path, KALDI.files(binary)), lexicon)
