@@ -51,7 +51,7 @@ def test_a_path_keeps_its_own_accents_and_spaces(tmp_path):
         ("cp1252", "mañana não há coração"),
         ("cp1252", "très où"),
         ("cp1252", "ça va très bien merci"),
-        ("cp1252", "hyvää päivää"),
+        ("cp1252", "tänään on hyvä päivä mennä ulos kävelemään"),
         ("cp1250", "příliš žluťoučký kůň úpěl ďábelské ódy"),
         ("cp1251", "это простой тест на русском языке"),
         ("cp1253", "καλημέρα κόσμε τι κάνεις"),
