@@ -29,7 +29,8 @@ from hmmtk.system.decoder import Decoder
 from hmmtk.system.directory import SystemFiles
 from hmmtk.system.recognition import Request, recognise_all
 from hmmtk.system.recordings import CUT_OVER_SECONDS, Speech, speech_from_audio
-from hmmtk.system.stream_settings import StreamSettings
+from hmmtk.system.sentences import tagger_of, transcript_of
+from hmmtk.system.stream_settings import DEFAULT_DELAY, StreamSettings
 
 if TYPE_CHECKING:
     from hmmtk.system.hybrid import NetworkOutputs
@@ -38,8 +39,8 @@ stream_options = settings_options(
     StreamSettings,
     "streaming",
     block_seconds="Search in blocks of this length, coarse then fine, in bounded memory. 0 for whole utterances.",
-    max_delay="For a pipe: seconds after which the best path's words are printed, settled or not. Lower it for "
-    "quicker words and more errors.",
+    max_delay="For a pipe: the most seconds from a word's end until it is printed. Lower it for quicker words and "
+    f"more errors.  [default: {DEFAULT_DELAY:g}, or what blocks take]",
     end_pause="For a pipe: a pause of this many seconds ends a sentence. 0 for never. Raise it for slow speakers.",
 )
 
@@ -77,6 +78,13 @@ def refuse_with(what: str, **options: object) -> None:
 @transforms_option
 @network_options
 @output_option
+@click.option(
+    "--json",
+    "as_json",
+    is_flag=True,
+    help="Print each result as a line of JSON, with times, confidences and a grammar's tags. A pipe also gives partial "
+    "results.",
+)
 @ctm_option
 @click.option(
     "--subtitles", type=PATH, metavar="FILE", help="Also write one recording's words as subtitles, in an .srt or .vtt."
@@ -130,6 +138,7 @@ def command(
     transforms: Path | None,
     network: "NetworkOutputs | None",
     output: Path | None,
+    as_json: bool,
     ctm: Path | None,
     subtitles: Path | None,
     nbest: int | None,
@@ -151,7 +160,7 @@ def command(
     if is_piped or streaming.block_seconds:
         refuse_with("a pipe" if is_piped else "--block-seconds", lattices=lattices, nbest=nbest, mbr=mbr)
     if nbest or state_lattices:
-        refuse_with("--nbest" if nbest else "--state-lattices", ctm=ctm, subtitles=subtitles, mbr=mbr)
+        refuse_with("--nbest" if nbest else "--state-lattices", ctm=ctm, subtitles=subtitles, mbr=mbr, json=as_json)
     if subtitles and (is_piped or inputs[1:] or inputs[0].is_dir()):
         raise click.UsageError("--subtitles is for one recording in a file")
     if boost and not (lattices and math.isfinite(boost[0])):
@@ -177,7 +186,8 @@ def command(
         from hmmtk.system.stream import FeatureStream
 
         refuse_with("a pipe", transforms=transforms, job=job[1] > 1, scores=network)
-        decode_stream(system, FeatureStream(system, settings, adaptation, streaming), rate, output, ctm)
+        stream = FeatureStream(system, settings, adaptation, streaming, keywords)
+        decode_stream(system, stream, rate, output, ctm, as_json)
         return
     refuse_with("files, which state their own", rate=rate)
 
@@ -204,13 +214,15 @@ def command(
         save_settings(output, calibration.calibrate(decoder, features, transcripts, adaptation, search, threads))
         return
     links = WORD_LINKS if lattices and not state_lattices else ALL_LINKS if lattices or nbest else NO_LINKS
-    request = Request(links, bool(ctm or subtitles or keywords), transforms, streaming.block_seconds, threads)
+    request = Request(
+        links, bool(ctm or subtitles or keywords or as_json), transforms, streaming.block_seconds, threads
+    )
     if boost:
         request = replace(request, boost=boost[0], alignments=Table(boost[1], Graph))
     names, words, shift = speech.share(*job), system.graph.words, model.front_end.frame_shift_seconds
     pieces, offset = speech.pieces(names), model.front_end.frame_offset_seconds
     results = speech.joined(names, recognise_all(system, decoder, features, pieces, adaptation, request))
-    lines, partial, timed = list[str](), [], {}
+    lines, partial, timed, tagger = list[str](), [], {}, tagger_of(system) if as_json else None
 
     def report_all() -> Iterator[tuple[str, Lattice]]:
         for result in log.progress(results, len(names)):
@@ -221,6 +233,8 @@ def command(
                 timed[name] = keywords.found_in(timed[name])
                 said = tuple(each.label for each in timed[name])
             own = nbest_lines(name, result.lattice, nbest, settings, words) if nbest else [" ".join([name, *said])]
+            if as_json:
+                own = [transcript_of(timed[name], result.complete, tagger).as_json(name)]
             lines.extend(own)
             if not output:
                 print(*own, sep="\n")

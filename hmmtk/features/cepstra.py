@@ -10,6 +10,7 @@ from hmmtk.errors import InputError
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.kaldi_pitch import KaldiPitchStream
 from hmmtk.features.pitch import PitchStream
+from hmmtk.features.resampling import PromptResampler
 from hmmtk.features.sphinx import SphinxSteps, sphinx_filters
 from hmmtk.io.audio import Resampler
 from hmmtk.kernels import cepstra as kernels
@@ -117,15 +118,20 @@ class MirroredEdges:
 class CepstraStream:
     """Turns blocks of samples into (frames, coefficients). How the samples are cut into blocks does not matter."""
 
-    def __init__(self, front_end: FrontEnd, rate: float, warp: float = 1.0, fill: Floats | None = None) -> None:
-        """fill: (mel bins, mel bins) is applied to the log energies, for audio that lacks part of the band."""
+    def __init__(
+        self, front_end: FrontEnd, rate: float, warp: float = 1.0, fill: Floats | None = None, wait: int | None = None
+    ) -> None:
+        """fill: (mel bins, mel bins) is applied to the log energies, for audio that lacks part of the band.
+
+        wait: for live audio, the most frames that pitch may hold back.
+        """
         self._front_end, self._tables = front_end, cepstral_tables(front_end, warp)
         if fill is not None:
             self._tables = replace(self._tables, cosines=(self._tables.cosines @ fill).astype(np.float32))
-        self._resampler = Resampler(rate, front_end.sample_rate)
+        self._resampler = (Resampler if wait is None else PromptResampler)(rate, front_end.sample_rate)
         self._unused = np.empty(0, np.float32)  # dithered samples from the start of the next frame
         self._position = 0
-        self._pitch = PitchStream(front_end) if front_end.pitch else None
+        self._pitch = PitchStream(front_end, wait) if front_end.pitch else None
         self._kaldi_pitch = KaldiPitchStream(front_end) if front_end.kaldi_pitch else None
         shape = front_end.cepstra, front_end.mel_bins, front_end.lifter
         self._sphinx = SphinxSteps(front_end, cosine_transform(*shape)) if front_end.sphinx else None

@@ -1,11 +1,13 @@
 """Features of audio that is still arriving."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
+from hmmtk.features import pitch, resampling
 from hmmtk.features.band import EDGE_HZ, fillable_top, filling
 from hmmtk.features.cepstra import CepstraStream, checked_samples
 from hmmtk.features.frontend import FrontEnd, choose_sample_rate
@@ -25,18 +27,37 @@ WARM_UP_FRAMES = 100  # Held back to give a first estimate, and the weight of th
 MEMORY_FRAMES = 6000  # After this many, old frames are forgotten exponentially.
 GAIN_SECONDS = 0.25  # Of a stream's first sound, held back to choose its gain.
 
-STEP_FRAMES, LOOKAHEAD_FRAMES = 16, 16  # Of the normaliser that hears speech alone, as are the rest.
-SPEECH_MEMORY_FRAMES = 1000
+SPEECH_MEMORY_FRAMES = 1000  # Of the normaliser that hears speech alone, as are the rest.
+PAUSE_FRAMES = 16
 AFTER_PAUSE_FRAMES = 100  # The most that the past weighs after a pause, since another person may speak next.
 LEVEL_PRIOR_FRAMES = 5  # The level depends on the gain, so little is assumed of it.
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How long a frame waits for those after it, in frames."""
+
+    step: int = 8  # Frames go on this many at a time.
+    ahead: int = 24  # The mean, deltas, splicing, the speech detector and the background all share this look-ahead.
+    pitch: int = 10
+    warm_up: int = WARM_UP_FRAMES
+
+    def lag(self, front_end: FrontEnd) -> float:
+        """The most seconds from a frame's end until it and those ahead have vectors."""
+        half, frames = front_end.frame_length_ms / 2000, self.step + self.ahead - 1
+        heard = max(half, (pitch.READ / 2 + resampling.REACH + 1) / pitch.RATE * front_end.pitch)
+        frames += self.pitch * front_end.pitch + front_end.delta_order * front_end.delta_window * (
+            not front_end.speech_only
+        )
+        return (frames - 0.5) * front_end.frame_shift_seconds + heard + resampling.REACH / pitch.RATE
 
 
 class _SpeechNormaliser:
     """For a front end whose means are those of speech. It works in fixed steps, so chunks make no difference."""
 
-    def __init__(self, front_end: FrontEnd, prior_mean: Floats | None) -> None:
+    def __init__(self, front_end: FrontEnd, prior_mean: Floats | None, pace: Pace) -> None:
         self.front_end, self._history = front_end, round(HELD_SECONDS / front_end.frame_shift_seconds)
-        self._ahead = max(LOOKAHEAD_FRAMES, front_end.delta_order * front_end.delta_window)
+        self._length, self._ahead = pace.step, pace.ahead
         self._cepstra = np.empty((0, front_end.coefficients), np.float32)
         self._done = self._counted = 0  # Leading rows that have been given out, and that are in the moments.
         self._moments = np.zeros((3, front_end.coefficients))
@@ -44,28 +65,24 @@ class _SpeechNormaliser:
             self._moments[0] = np.where(np.arange(front_end.coefficients), WARM_UP_FRAMES, LEVEL_PRIOR_FRAMES)
             self._moments[1] = self._moments[0] * prior_mean
 
-    def advance(self, cepstra: Floats, last: bool) -> Floats:
-        self._cepstra, vectors = (
-            np.concatenate([self._cepstra, cepstra]),
-            [np.empty((0, self.front_end.dims), np.float32)],
-        )
-        while self._done + (1 if last else STEP_FRAMES + self._ahead) <= len(self._cepstra):
-            vectors.append(self._step())
-        return np.concatenate(vectors)
+    def steps(self, cepstra: Floats, last: bool) -> Iterator[tuple[Floats, Floats]]:
+        self._cepstra = np.concatenate([self._cepstra, cepstra])
+        while self._done + (1 if last else self._length + self._ahead) <= len(self._cepstra):
+            yield self._step()
 
-    def _step(self) -> Floats:
-        window = self._cepstra[: self._done + STEP_FRAMES + self._ahead].copy()
+    def _step(self) -> tuple[Floats, Floats]:
+        window = self._cepstra[: self._done + self._length + self._ahead].copy()
         bridge_digital_silence(window, self.front_end)
         found, new = activity_of_cepstra(window, self.front_end), slice(self._counted, None)
-        memory = SPEECH_MEMORY_FRAMES if found.speech[-STEP_FRAMES:].any() else AFTER_PAUSE_FRAMES
+        memory = SPEECH_MEMORY_FRAMES if found.speech[-PAUSE_FRAMES:].any() else AFTER_PAUSE_FRAMES
         self._moments *= memory / np.maximum(self._moments[0], memory)
         self._moments += moments_of(window[new][found.core[new]]) + 1e-9 * moments_of(window[new])
         normaliser = normaliser_of(self._moments / self._moments[0], self.front_end)
-        vectors = feature_vectors(window, normaliser, self.front_end)[self._done : self._done + STEP_FRAMES]
+        vectors, ahead = np.split(feature_vectors(window, normaliser, self.front_end)[self._done :], [self._length])
         forgotten = max(self._done + len(vectors) - self._history, 0)
         self._cepstra, self._counted = self._cepstra[forgotten:], len(window) - forgotten
         self._done += len(vectors) - forgotten
-        return vectors
+        return vectors, ahead
 
 
 class _Raiser:
@@ -95,10 +112,18 @@ class OnlineFeatures:
     """Feature vectors normalised by a running mean. They do not depend on how the audio is cut into chunks.
 
     prior_mean: (cepstra,) a guess at the mean, such as the training set's `cepstral_mean`. Without one, or if
-    variances are normalised too, nothing comes out until WARM_UP_FRAMES have come in.
+    variances are normalised too, nothing comes out until the pace's warm_up has come in.
     """
 
-    def __init__(self, front_end: FrontEnd, rate: int, prior_mean: Floats | None = None, warp: float = 1.0) -> None:
+    def __init__(
+        self,
+        front_end: FrontEnd,
+        rate: int,
+        prior_mean: Floats | None = None,
+        warp: float = 1.0,
+        pace: Pace | None = None,
+    ) -> None:
+        self._pace = pace = pace or Pace()
         self.front_end = front_end = replace(front_end, sample_rate=front_end.sample_rate or choose_sample_rate([rate]))
         if front_end.kaldi_pitch or front_end.encoder:
             raise InputError("the model's features need the whole of an utterance; give it files, not a stream")
@@ -106,9 +131,9 @@ class OnlineFeatures:
             raise InputError(f"the prior mean has shape {np.shape(prior_mean)}; give {front_end.coefficients} cepstra")
         is_narrow = prior_mean is not None and rate / 2 < fillable_top(front_end, prior_mean)
         fill = filling(front_end, (0.0, rate / 2 - EDGE_HZ) if is_narrow else None)
-        self._raiser, self._stream = _Raiser(rate), CepstraStream(front_end, rate, warp, fill)
+        self._raiser, self._stream = _Raiser(rate), CepstraStream(front_end, rate, warp, fill, pace.pitch)
         self._prior_mean = prior_mean
-        self._of_speech = _SpeechNormaliser(front_end, prior_mean) if front_end.speech_only else None
+        self._of_speech = _SpeechNormaliser(front_end, prior_mean, pace) if front_end.speech_only else None
         self._cepstra = np.empty((0, front_end.coefficients), np.float32)
         self._done = 0  # leading rows of _cepstra that are only context for deltas
         self._running: Floats | None = None  # (3, cepstra) weight, mean, variance
@@ -116,16 +141,26 @@ class OnlineFeatures:
 
     def accept(self, samples: Floats) -> Floats:
         """(frames, dims) The vectors that these mono samples, on the scale of 16-bit integers, complete."""
-        return self._advance(self._stream.accept(self._raiser.accept(checked_samples(samples))), last=False)
+        return self._joined(self.steps(samples))
 
     def finish(self) -> Floats:
         """The vectors that were waiting for more audio."""
-        held = self._stream.accept(self._raiser.accept(np.empty(0, np.float32), last=True))
-        return self._advance(np.concatenate([held, self._stream.finish()]), last=True)
+        return self._joined(self.steps(np.empty(0, np.float32), last=True))
+
+    def _joined(self, steps: Iterator[tuple[Floats, Floats]]) -> Floats:
+        return np.concatenate([np.empty((0, self.front_end.dims), np.float32), *(vectors for vectors, _ in steps)])
+
+    def steps(self, samples: Floats, last: bool = False) -> Iterator[tuple[Floats, Floats]]:
+        """The same vectors, a few at a time, each with a first guess at those that follow."""
+        cepstra = self._stream.accept(self._raiser.accept(checked_samples(samples), last))
+        cepstra = np.concatenate([cepstra, self._stream.finish()]) if last else cepstra
+        if self._of_speech:
+            yield from self._of_speech.steps(cepstra, last)
+        else:
+            vectors = self._advance(cepstra, last)
+            yield vectors, vectors[:0]
 
     def _advance(self, new_cepstra: Floats, last: bool) -> Floats:
-        if self._of_speech:
-            return self._of_speech.advance(new_cepstra, last)
         front_end = self.front_end
         self._cepstra = cepstra = np.concatenate([self._cepstra, new_cepstra])
         context = front_end.delta_order * front_end.delta_window
@@ -147,11 +182,14 @@ class OnlineFeatures:
     def _estimate(self, last: bool) -> Floats | None:
         """The running estimate, or None while it is too early to make the first."""
         if self._running is None:
+            warm_up = self._pace.warm_up
             guessing = self._prior_mean is None or self.front_end.normalise_variance
-            if guessing and self.front_end.normalise != "none" and len(self._cepstra) < WARM_UP_FRAMES and not last:
+            if guessing and self.front_end.normalise != "none" and len(self._cepstra) < warm_up and not last:
                 return None
-            first = self._cepstra[: WARM_UP_FRAMES if guessing else 1].astype(np.float64)
+            first = self._cepstra[: warm_up if guessing else 1].astype(np.float64)
             mean = first.mean(axis=0) if self._prior_mean is None else self._prior_mean
-            self._running = np.stack([np.full(len(mean), WARM_UP_FRAMES), mean, ((first - mean) ** 2).mean(axis=0)])
+            self._running = np.stack(
+                [np.full(len(mean), warm_up if guessing else WARM_UP_FRAMES), mean, ((first - mean) ** 2).mean(axis=0)]
+            )
             self._recent[:] = self._running[1:, 0]
         return self._running

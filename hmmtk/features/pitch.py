@@ -4,6 +4,7 @@ import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.resampling import PromptResampler
 from hmmtk.io.audio import Resampler
 from hmmtk.kernels.pitch import SMOOTHING, SPAN, Tracker, track_pitch
 
@@ -17,9 +18,9 @@ SCALE = 10.0  # Makes both features about as large as cepstra.
 READ = SPAN + SMOOTHING
 
 
-def new_tracker() -> Tracker:
+def new_tracker(delay: int = DELAY) -> Tracker:
     periods = (RATE / HIGHEST * np.exp(np.arange(0, np.log(HIGHEST / LOWEST), STEP))).astype(np.float32)
-    ring = DELAY + 1, len(periods)
+    ring = delay + 1, len(periods)
     return Tracker(
         periods=periods,
         preference=1 - 10 * periods / RATE,
@@ -33,25 +34,30 @@ def new_tracker() -> Tracker:
     )
 
 
-def pitch_features(track: Floats) -> Floats:
-    """Voicing, and log pitch less its mean over the voiced frames nearby, for all but REACH rows at either end."""
-    if len(track) <= 2 * REACH:
+def pitch_features(track: Floats, ahead: int = REACH) -> Floats:
+    """Voicing, and log pitch less its mean over nearby voiced frames, for all but REACH rows and the last `ahead`."""
+    if len(track) <= REACH + ahead:
         return np.empty((0, 2), np.float32)
     correlation, log_pitch = np.clip(track[:, 0].astype(np.float64), 0, 1), -STEP * track[:, 1]
-    weights, window = correlation**8, np.hanning(2 * REACH + 3)[1:-1] ** 0.5
-    own = log_pitch[REACH:-REACH]
+    weights, window = correlation**8, np.hanning(2 * REACH + 3)[1 + REACH - ahead : -1] ** 0.5
+    rows = slice(REACH, len(track) - ahead)
+    own = log_pitch[rows]
     mean = (np.convolve(weights * log_pitch, window, "valid") + 1e-3 * own) / (
         np.convolve(weights, window, "valid") + 1e-3
     )
-    voicing = 1 - (1.001 - np.minimum(track[REACH:-REACH, 0], 1)) ** 0.15  # Nearer to Gaussian than the correlation.
+    voicing = 1 - (1.001 - np.minimum(track[rows, 0], 1)) ** 0.15  # Nearer to Gaussian than the correlation.
     return (SCALE * np.column_stack([voicing, own - mean])).astype(np.float32)
 
 
 class PitchStream:
     """Appends the two features to frames, which it holds back until it has heard enough of what follows them."""
 
-    def __init__(self, front_end: FrontEnd) -> None:
-        self._resampler, self._tracker = Resampler(front_end.sample_rate, RATE), new_tracker()
+    def __init__(self, front_end: FrontEnd, wait: int | None = None) -> None:
+        """wait: for live audio, the most frames to hold back, which the tracker and the mean share."""
+        self._delay = DELAY if wait is None else min(DELAY, (wait + 1) // 2)
+        self._ahead = REACH if wait is None else min(REACH, wait - self._delay)
+        self._resampler = (Resampler if wait is None else PromptResampler)(front_end.sample_rate, RATE)
+        self._tracker = new_tracker(self._delay)
         self._shift = front_end.frame_shift_seconds * RATE
         self._first_start = front_end.frame_length_ms / 2000 * RATE - READ / 2
         self._signal, self._position = np.zeros(READ, np.float32), -READ  # Silence precedes the audio.
@@ -63,22 +69,22 @@ class PitchStream:
         """samples: at the front end's rate. frames: those that they complete."""
         self._heard += len(frames)
         self._waiting = np.concatenate([self._waiting, frames])
-        silence = np.zeros(int(READ + (DELAY + 1) * self._shift) if last else 0, np.float32)
+        silence = np.zeros(int(READ + (self._delay + 1) * self._shift) if last else 0, np.float32)
         self._signal = np.concatenate([self._signal, self._resampler.accept(samples, last), silence])
-        self._track = np.concatenate([self._track, self._follow(self._heard + DELAY * last)])
-        features = pitch_features(np.pad(self._track, ((0, REACH * last), (0, 0))))
+        self._track = np.concatenate([self._track, self._follow(self._heard + self._delay * last)])
+        features = pitch_features(np.pad(self._track, ((0, self._ahead * last), (0, 0))), self._ahead)
         ready, self._waiting = np.split(self._waiting, [len(features)])
         self._track = self._track[len(features) :]
         return np.column_stack([ready, features])
 
     def _follow(self, stop: int) -> Floats:
-        """The track as far as the signal allows, up to DELAY frames before `stop`."""
+        """The track as far as the signal allows, up to the tracker's delay before `stop`."""
         starts = np.floor(self._first_start + self._shift * np.arange(self._tracked, stop + 1)).astype(np.int64)
         starts -= self._position
         count = np.count_nonzero(starts[:-1] + READ <= len(self._signal))
         track = np.empty((count, 2), np.float32)
         track_pitch(self._signal, starts[:count], self._tracker, track)
-        early, used = max(DELAY - self._tracked, 0), min(int(starts[count]), len(self._signal))
+        early, used = max(self._delay - self._tracked, 0), min(int(starts[count]), len(self._signal))
         self._tracked += int(count)
         self._signal, self._position = self._signal[used:].copy(), self._position + used
         return track[early:]

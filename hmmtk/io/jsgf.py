@@ -1,4 +1,4 @@
-"""Parser of the JSpeech Grammar Format, without imports. Tags are read and dropped."""
+"""Parser of the JSpeech Grammar Format, without imports."""
 
 import math
 import re
@@ -12,7 +12,8 @@ MAX_NESTING = 50
 
 _JAVA_ENCODINGS = {"jis": "iso2022_jp", "windows-31j": "cp932", "ms874": "cp874"}  # Names that Python lacks.
 _TOKEN = re.compile(
-    r"""(?P<skip>\s+ | //[^\n]* | /\*.*?\*/ | \#JSGF[^;\n]*;? | \{(?:\\.|[^\\}])*\})
+    r"""(?P<skip>\s+ | //[^\n]* | /\*.*?\*/ | \#JSGF[^;\n]*;?)
+      | \{(?P<tag>(?:\\.|[^\\}])*)\}
       | /[ ]*(?P<weight>[^/*\s]+)[ ]*/
       | <(?P<rule>[^<>\s]+)>
       | "(?P<quoted>(?:\\.|[^\\"\n])*)"
@@ -50,7 +51,15 @@ class Repeat:
     body: "Expansion"
 
 
-Expansion = str | Reference | Series | Choice | Repeat
+@dataclass(frozen=True)
+class Tagged:
+    """The body, which gives this tag once it has been said."""
+
+    body: "Expansion"
+    tag: str
+
+
+Expansion = str | Reference | Series | Choice | Repeat | Tagged
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,10 @@ def parse_jsgf(text: str, path: Path) -> dict[str, Rule]:
 
 def _optional(body: Expansion) -> Choice:
     return Choice(((1.0, body), (1.0, Series(()))))
+
+
+def _repeated(body: Expansion, marks: set[str]) -> Expansion:
+    return _optional(Repeat(body)) if "*" in marks else Repeat(body) if marks else body
 
 
 def _tokenise(text: str, path: Path) -> list[_Token]:
@@ -174,12 +187,17 @@ class _Parser:
         elif self.take("["):
             body = _optional(self.choice(depth + 1))
             self.expect("]", "']'")
+        elif self.tokens[-1].kind == "tag":
+            body = Series(())
         else:
             body = self.expect("word", "a word, a <rule> or a bracket").text
-        marks = set()
-        while token := self.take("*") or self.take("+"):
-            marks.add(token.kind)
-        return _optional(Repeat(body)) if "*" in marks else Repeat(body) if marks else body
+        marks: set[str] = set()
+        while token := self.take("*") or self.take("+") or self.take("tag"):
+            if token.kind == "tag":
+                body, marks = Tagged(_repeated(body, marks), re.sub(r"\\([\\{}])", r"\1", token.text).strip()), set()
+            else:
+                marks.add(token.kind)
+        return _repeated(body, marks)
 
     def reference(self, token: _Token) -> Expansion:
         if token.text in ("NULL", "VOID"):

@@ -1,13 +1,25 @@
 """Grammars, in JSGF or as a list of sentences, expanded into networks of words."""
 
 import heapq
+import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from hmmtk.errors import InputError
-from hmmtk.io.jsgf import Choice, Expansion, Reference, Repeat, Rule, Series, declared_encoding, is_jsgf, parse_jsgf
+from hmmtk.io.jsgf import (
+    Choice,
+    Expansion,
+    Reference,
+    Repeat,
+    Rule,
+    Series,
+    Tagged,
+    declared_encoding,
+    is_jsgf,
+    parse_jsgf,
+)
 from hmmtk.io.text import read_text, visible
 
 MAX_GRAMMAR_SIZE = 500_000
@@ -15,6 +27,7 @@ MAX_GRAMMAR_SIZE = 500_000
 _Arcs = dict[tuple[int, int, str], float]  # (source, destination, word): weight
 _START, _END = 0, 1
 _LOG_HALF = math.log(0.5)
+_LOG_AGAIN = -1e3  # Words are read as several sentences only if they are not one.
 
 
 def grammar_arcs(path: Path) -> tuple[_Arcs, dict[int, float]]:
@@ -26,6 +39,39 @@ def grammar_arcs(path: Path) -> tuple[_Arcs, dict[int, float]]:
     if not arcs:
         raise InputError(f"{path}: the grammar allows no words; write one sentence a line, or a public JSGF rule")
     return arcs, final
+
+
+class Tagger:
+    """Finds the JSGF tags of what was said."""
+
+    def __init__(self, path: Path, spell: Callable[[str], str | None]) -> None:
+        """spell: gives the recogniser's word for one of the grammar's."""
+        text = visible(read_text(path, declared_encoding))
+        self._network = _Compiler(parse_jsgf(text, path) if is_jsgf(text) and "{" in text else {}, path)
+        if self._network.rules:
+            self._network.expand(with_tags=True)
+        tokens = {word for arcs in self._network.spoken for _, word, _ in arcs}
+        self._spelt = {token: spell(token) for token in tokens - {"<sil>"}}
+
+    def tags(self, words: Sequence[str]) -> tuple[str, ...]:
+        """Those of the likeliest way to say these words as whole sentences, in order. None if there is no way."""
+        network, done, order = self._network, set(), itertools.count()
+        heap: list[tuple[float, int, int, int, tuple[str, ...]]] = [(0.0, 0, 0, _START, ())] if words else []
+        while heap:
+            cost, _, said, node, tags = heapq.heappop(heap)
+            if (said, node) == (len(words), _END):
+                return tags
+            if (said, node) in done:
+                continue
+            done.add((said, node))
+            tags += (network.tags[node],) if node in network.tags else ()
+            steps = [(said, *link) for link in network.links[node]] + [(said, _START, _LOG_AGAIN)] * (node == _END)
+            for destination, token, weight in network.spoken[node]:
+                if token == "<sil>" or (said < len(words) and self._spelt[token] == words[said]):
+                    steps.append((said + (token != "<sil>"), destination, weight))
+            for position, destination, weight in steps:
+                heapq.heappush(heap, (cost - weight, next(order), position, destination, tags))
+        return ()
 
 
 def _sentence_tree(text: str, path: Path) -> tuple[_Arcs, dict[int, float]]:
@@ -77,6 +123,7 @@ class _Compiler:
         self.path = path
         self.spoken: list[list[tuple[int, str, float]]] = [[], []]
         self.links: list[list[tuple[int, float]]] = [[], []]
+        self.tags: dict[int, str] = {}  # By node.
         self.public = [Reference(name, rule.line) for name, rule in rules.items() if rule.public]
 
     def compile(self) -> tuple[_Arcs, dict[int, float]]:
@@ -100,7 +147,7 @@ class _Compiler:
                         waiting.append(destination)
         return arcs, final
 
-    def expand(self) -> None:
+    def expand(self, with_tags: bool = False) -> None:
         """Each task joins two nodes by an expansion; `inside` names the rules that are being expanded."""
         tasks: list[tuple[Expansion, int, int, float, tuple[str, ...]]]
         tasks = [(rule, _START, _END, -math.log(len(self.public)), ()) for rule in self.public]
@@ -125,6 +172,11 @@ class _Compiler:
                     nodes = [source, *(self.new_node() for _ in parts[1:]), destination]
                     for at, part in enumerate(parts):
                         tasks.append((part, nodes[at], nodes[at + 1], 0.0 if at else weight, inside))
+                case Tagged(part, tag):
+                    if with_tags:
+                        self.tags[node := self.new_node()] = tag
+                        self.links[node].append((destination, 0.0))
+                    tasks.append((part, source, node if with_tags else destination, weight, inside))
                 case Repeat(part):
                     before, after = self.new_node(), self.new_node()
                     self.links[source].append((before, weight))

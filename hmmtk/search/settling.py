@@ -2,19 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hmmtk.arrays import Ints
-from hmmtk.graphs.decoding import DecodingGraph
-from hmmtk.graphs.graph import NONE
-from hmmtk.kernels.trellis import ACTIVE, NO_LINKS, TOKENS
+from hmmtk.graphs.graph import NONE, SILENCE_WORD, Graph
+from hmmtk.kernels.mixtures import BACKGROUNDS
+from hmmtk.kernels.trellis import ACTIVE, NO_LINKS, TOKENS, collect_garbage
 from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.search.trellis import SearchSettings, StatePath, Trellis
 from hmmtk.search.words import TimedWord, timed_words
 
-STEP_FRAMES = 16
+UNSETTLED_FRAMES = 300  # Rivals with no words to print may last this long. In a pause they would never merge.
+
+
+class Timing(NamedTuple):
+    """All in frames."""
+
+    step: int
+    delay: int  # This long after a word's end, the best path decides on it. At least 2.
+    end_pause: int  # A pause this long ends a sentence; 0 for never.
 
 
 @dataclass(frozen=True)
@@ -23,82 +32,109 @@ class Settled:
 
     words: list[TimedWord]  # Frames count from the start of the speech.
     alignments: tuple[Ints, ...]  # For each pass, the distribution of each frame that is newly settled.
+    breaks: Sequence[int] = ()  # The frames that are in no sentence, or some of them, in order.
     ends_sentence: bool = False
 
 
 class _OpenTrellis(Trellis):
-    def leading_path(self) -> StatePath | None:
-        """The unsettled part of the best path so far."""
+    def _leader(self) -> int | None:
         tokens = np.arange(*self.work.counts[[ACTIVE, TOKENS]])
         tokens = tokens[self.graph.distribution[self.work.arc[tokens]] != NONE]
-        if not len(tokens):
-            return None
-        leader = int(tokens[self.work.priority[tokens].argmax()])
-        return self._path(self._chain(leader)[1:], float(self.work.score[leader]))
+        return int(tokens[self.work.priority[tokens].argmax()]) if len(tokens) else None
 
-    def abandon_rivals(self, frame: int) -> None:
-        """Let the next frame drop every path that had left the best one by this frame."""
+    def leading_path(self) -> StatePath | None:
+        """The unsettled part of the best path so far."""
+        leader = self._leader()
+        return None if leader is None else self._path(self._chain(leader)[1:], float(self.work.score[leader]))
+
+    def abandon_rivals(self, word_frame: int, frame: int) -> None:
+        """Let the next frame drop the paths that differ from the best in a word that ended by word_frame, or in any
+        way by frame."""
+        collect_garbage(self.work)
         work, (active, tokens) = self.work, self.work.counts[[ACTIVE, TOKENS]]
-        later = (work.frame[:tokens] > frame) & (work.previous[:tokens] >= 0)
+        due = np.where(self.graph.word[work.arc[:tokens]] > SILENCE_WORD, max(word_frame, frame), frame)
+        later = (work.frame[:tokens] > due) & (work.previous[:tokens] >= 0)
         ancestor = np.where(later, work.previous[:tokens], np.arange(tokens))
         while (ancestor != (further := ancestor[ancestor])).any():
             ancestor = further
-        priority, ancestor = work.priority[active:tokens], ancestor[active:]
-        priority[ancestor != ancestor[priority.argmax()]] = -np.inf
+        if (leader := self._leader()) is not None:
+            work.priority[active:tokens][ancestor[active:] != ancestor[leader]] = -np.inf
 
 
 class SettlingSearch:
     """Give `search` the scores of `length` frames from `start`, again and again."""
 
-    length = STEP_FRAMES
-
     def __init__(
-        self, model: Model, decoding: DecodingGraph, settings: SearchSettings, max_delay: int, end_pause: int
+        self,
+        model: Model,
+        graph: Graph,
+        language: Graph | None,
+        settings: SearchSettings,
+        frames: Timing,
+        start: int = 0,
     ) -> None:
-        """max_delay: frames after which the best path wins. end_pause: frames of pause that end a sentence, or 0."""
-        self._rules = decoding.graph, model.transition_scores, settings, NO_LINKS, decoding.language
-        self._is_silent, self._max_delay, self._end_pause = model.unit_of_distribution == 0, max_delay, end_pause
-        self._trellis = _OpenTrellis()
-        self.start = self.settled = 0
+        self._rules = graph, model.transition_scores, settings, NO_LINKS, language
+        self._count, self._is_speech = (
+            model.distribution_count,
+            np.pad(model.unit_of_distribution > 0, (0, BACKGROUNDS)),
+        )
+        self.length, self._delay, self._end_pause = frames
+        self._trellis, self.start = _OpenTrellis(), start
         self.complete = True  # Whether the last sentence reached a final node.
         self._begin_sentence()
 
     def _begin_sentence(self) -> None:
         self._trellis.start(*self._rules)
-        self._origin = self._boundary = self.settled = self.start
-        self._quiet, self._has_words = 0, False
+        self._origin = self._boundary = self._spoken = self.settled = self.start
+        self._has_words, self._decided = False, 0
+
+    @property
+    def unsettled(self) -> list[TimedWord]:
+        """The best guess at the words after the settled ones."""
+        path = self._trellis.leading_path()
+        return timed_words(path.word, path.frame.astype(np.int64) + self._origin, self._boundary) if path else []
+
+    def _speech_end(self, path: StatePath) -> int:
+        frames = path.frame[(path.distribution != NONE) & self._is_speech[path.distribution]]
+        return self._origin + int(frames[-1]) if len(frames) else self._spoken
 
     def _take(self, path: StatePath, ends_sentence: bool = False) -> Settled:
         frames = path.frame.astype(np.int64) + self._origin
         words, alignment = timed_words(path.word, frames, self._boundary), path.distribution[path.distribution != NONE]
-        self._boundary = int(frames[path.word != NONE].max(initial=self._boundary))
+        breaks = (self.settled + np.flatnonzero(alignment >= self._count)).tolist()
+        self._boundary, self._spoken = (
+            int(frames[path.word != NONE].max(initial=self._boundary)),
+            self._speech_end(path),
+        )
         self._has_words |= bool(words)
         self.settled += len(alignment)
         if ends_sentence:
             self._begin_sentence()
-        return Settled(words, (alignment,), ends_sentence)
-
-    def _sentence_is_over(self, leading: StatePath, frames: int) -> bool:
-        """Whether the best path has words, has paused for long enough, and may end as it is."""
-        self._quiet = self._quiet + frames if self._is_silent[leading.distribution[-1:]].all() else 0
-        if not 0 < self._end_pause <= self._quiet or not (self._has_words or len(leading.words)):
-            return False
-        return self._trellis.finish() and np.array_equal(self._trellis.best_path().words, leading.words)
+        return Settled(words, (alignment,), breaks, ends_sentence)
 
     def search(self, scores: Sequence[FrameScores], last: bool) -> Settled:
         trellis, frames = self._trellis, len(scores[0])
-        trellis.advance(scores[0])
+        trellis.advance(scores[0], 0, frames - 1)
         self.start += frames
+        now = self.start - self._origin
+        if not last and (self.start - self.settled >= self._delay or self._origin + self._decided > self.settled):
+            trellis.abandon_rivals(now - self._delay, max(now - max(self._delay, UNSETTLED_FRAMES), self._decided))
+        trellis.advance(scores[0], max(frames - 1, 0))
         leading = trellis.leading_path()
         if last or leading is None:
-            self.complete = trellis.finish()
-            if self.complete or trellis.finish(anywhere=True):
+            self.complete = trellis.finish() or not (self._has_words or (leading and len(leading.words)))
+            if trellis.finish():
                 return self._take(trellis.best_path(), True)
+            if leading:
+                return self._take(leading, True)
             self._begin_sentence()
-            return Settled([], (np.zeros(0, np.int32),), True)
-        if self._sentence_is_over(leading, frames):
-            return self._take(trellis.best_path(), True)
-        settled = self._take(trellis.partial_traceback())
-        if self.start - self.settled > self._max_delay:
-            trellis.abandon_rivals(trellis.frames - self._max_delay)
-        return settled
+            return Settled([], (np.zeros(0, np.int32),), (), True)
+        spoken = self._speech_end(leading)
+        if 0 < self._end_pause <= self.start - spoken and (self._has_words or len(leading.words)):
+            if leading.distribution[-1] < self._count:  # No word is made up to finish a sentence that was broken off.
+                self.complete = trellis.finish() and len(trellis.best_path().words) <= len(leading.words)
+                return self._take(trellis.best_path() if self.complete else leading, True)
+            # Starting again within other sound would let words begin there, so the path is only settled up to it.
+            other = leading.frame[(leading.distribution >= self._count) & (leading.frame > spoken - self._origin)]
+            self._decided = self._decided if self._origin + self._decided > spoken else min(int(other[0]), now - 1)
+        return self._take(trellis.partial_traceback())

@@ -1,8 +1,10 @@
 """A trained system as one Python object. docs/python-api.md is its manual."""
 
 import os
+import tempfile
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from contextlib import suppress
+from dataclasses import asdict, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +15,8 @@ from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
 from hmmtk.features.store import FeatureSet
 from hmmtk.io.audio_levels import LiveMix
-from hmmtk.io.ctm import Interval
 from hmmtk.io.datadir import Utterance, data_from_audio, data_from_utterances
+from hmmtk.io.jsgf import is_jsgf
 from hmmtk.io.pipes import is_pipe, pipes_allowed
 from hmmtk.io.settings import settings_from
 from hmmtk.io.text import split_words
@@ -26,32 +28,34 @@ from hmmtk.system.directory import SystemFiles
 from hmmtk.system.keywords import spotting
 from hmmtk.system.recognition import Request, recognise_all
 from hmmtk.system.recordings import CUT_OVER_SECONDS, Speech, speech_from_audio
-from hmmtk.system.stream import AudioStream, FeatureStream, Phrase
+from hmmtk.system.sentences import Phrase, Sentences, Transcript, tagger_of, transcript_of
+from hmmtk.system.stream import AudioStream, FeatureStream
 from hmmtk.system.stream_settings import StreamSettings
 
 if TYPE_CHECKING:
+    from hmmtk.lm.grammar import Tagger
     from hmmtk.system.align.aligner import Aligner
     from hmmtk.system.align.times import AlignedSpeech
 
 FULL_SCALE = 32768.0
 LOUDEST_FLOAT = 16.0  # Floats past this are taken for 16-bit values given by mistake.
 
-Sound = str | os.PathLike[str] | Floats
+Bytes = bytes | bytearray | memoryview
+Sound = str | os.PathLike[str] | Floats | Bytes
 
 
-@dataclass(frozen=True)
-class Transcript:
-    words: tuple[Interval, ...]  # With times in seconds and confidences.
-    complete: bool  # False if no path reached the end of a sentence, so that this is the best partial one.
-
-    @property
-    def text(self) -> str:
-        return " ".join(word.label for word in self.words)
+def _bytes_of(audio: Any) -> bytes | None:
+    """Those of any buffer of plain bytes, such as a microphone library's own."""
+    with suppress(TypeError):
+        if not isinstance(audio, np.ndarray) and memoryview(audio).itemsize == 1:
+            return bytes(audio)
+    return None
 
 
-def _samples(audio: Floats) -> Floats:
+def _samples(audio: Floats | Bytes) -> Floats:
     """On the scale of 16-bit integers."""
-    audio = np.asarray(audio)
+    data = _bytes_of(audio)
+    audio = np.asarray(audio) if data is None else np.frombuffer(data, "<i2", len(data) // 2)
     if audio.ndim not in (1, 2) or (audio.ndim == 2 and not 0 < audio.shape[1] <= 16):
         raise InputError(f"the audio has shape {audio.shape}; give (samples,) or (samples, channels)")
     is_float = audio.dtype.kind == "f" and not np.abs(audio).max(initial=0) > LOUDEST_FLOAT
@@ -63,17 +67,31 @@ def _samples(audio: Floats) -> Floats:
 class RecognitionStream:
     """Recognises audio as it arrives. For one thread at a time."""
 
-    def __init__(self, audio: AudioStream) -> None:
-        self._audio, self._mix = audio, LiveMix()
+    def __init__(self, audio: AudioStream, system: "System") -> None:
+        self._audio, self._system, self._mix, self._odd_byte = audio, system, LiveMix(), b""
 
-    def accept(self, samples: Floats) -> list[Phrase]:
-        """The words that these samples settle, if any."""
+    def accept(self, samples: Floats | Bytes) -> list[Phrase]:
+        """The words that these samples settle, if any. Bytes are 16-bit mono samples, cut anywhere."""
+        if (data := _bytes_of(samples)) is not None:
+            data = self._odd_byte + data
+            samples, self._odd_byte = data, data[len(data) // 2 * 2 :]
         samples = _samples(samples)
         return self._audio.accept(self._mix.apply(samples) if samples.ndim == 2 else samples)
 
     def finish(self) -> list[Phrase]:
         """The rest of the words."""
         return self._audio.finish()
+
+    @property
+    def partial(self) -> Transcript:
+        """The best guess at the sentence so far, whose last words may still change."""
+        return self._audio.search.partial
+
+    def set_grammar(self, grammar: str | os.PathLike[str]) -> None:
+        """End the sentence with the audio given so far, and then listen for this grammar: a path, or JSGF text."""
+        self._audio.search.require_open()
+        files, search, tagger = self._system._with_grammar(grammar)
+        self._audio.search.change(files, search, Sentences(tagger), self._audio.seconds)
 
 
 class System:
@@ -113,6 +131,24 @@ class System:
         return Decoder(self._model, self._files.graph, self._search)
 
     @cached_property
+    def _tagger(self) -> "Tagger | None":
+        return tagger_of(self._files)
+
+    def _with_grammar(self, grammar: str | os.PathLike[str]) -> tuple[SystemFiles, SearchSettings, "Tagger | None"]:
+        if isinstance(grammar, str) and is_jsgf(grammar):
+            with tempfile.TemporaryDirectory() as folder:  # The mark overrides any encoding that the header names.
+                (path := Path(folder, "grammar")).write_text(grammar, "utf-8-sig")
+                try:
+                    return self._with_grammar(path)
+                except InputError as error:
+                    raise InputError(str(error).replace(str(path), "the grammar")) from None
+        own = self._files
+        files = SystemFiles(
+            own.directory, lexicon_path=own.lexicon_path, grammar_path=Path(grammar), stand_in=self._model
+        )
+        return files, files.search_settings(**self._overrides), tagger_of(files)
+
+    @cached_property
     def _aligner(self) -> "Aligner":
         from hmmtk.io.lexicon import read_lexicon
         from hmmtk.system.align.aligner import Aligner
@@ -133,8 +169,6 @@ class System:
                 return speech_from_audio(self._model, data, self._adaptation, cut_over=cut_over)
         if not rate:
             raise InputError("an array of samples does not say its rate; give rate, such as rate=16000")
-        import tempfile
-
         import soundfile
 
         with tempfile.TemporaryDirectory() as folder:  # So that arrays are checked, warped and read just as files are.
@@ -149,7 +183,7 @@ class System:
         names = self._files.words if self._search.mbr else self._files.graph.words
         front_end = self._model.front_end
         words = intervals(found.timed, names, front_end.frame_shift_seconds, front_end.frame_offset_seconds)
-        return Transcript(tuple(self._keywords.found_in(words) if self._keywords else words), found.complete)
+        return transcript_of(self._keywords.found_in(words) if self._keywords else words, found.complete, self._tagger)
 
     def align(self, audio: Sound, transcript: str | Sequence[str], rate: int | None = None) -> "AlignedSpeech":
         features = self._features(audio, rate)
@@ -159,5 +193,5 @@ class System:
     def stream(self, rate: int | None = None, **settings: float) -> RecognitionStream:
         """rate: by default the model's. settings: max_delay, end_pause and block_seconds."""
         streaming = settings_from(StreamSettings, settings, "stream")
-        search = FeatureStream(self._files, self._search, self._adaptation, streaming)
-        return RecognitionStream(AudioStream(self._model, search, rate or self.sample_rate))
+        search = FeatureStream(self._files, self._search, self._adaptation, streaming, self._keywords)
+        return RecognitionStream(AudioStream(self._model, search, rate or self.sample_rate), self)

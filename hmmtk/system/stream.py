@@ -1,161 +1,183 @@
 """Recognition of audio as it arrives, in bounded memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hmmtk import log
-from hmmtk.arrays import Bools, Floats, Ints
+from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
-from hmmtk.features.online import OnlineFeatures
-from hmmtk.features.speech import MARGIN_SECONDS, SMOOTHING_SECONDS, STEADY_MARGIN_SECONDS, SYLLABLE_SECONDS
+from hmmtk.features.frontend import FrontEnd
+from hmmtk.features.online import OnlineFeatures, Pace
+from hmmtk.features.speech import STEADY_MARGIN_SECONDS, SYLLABLE_SECONDS
+from hmmtk.graphs.graph import Graph
 from hmmtk.io.audio import MAX_RATE, MIN_RATE
 from hmmtk.io.ctm import Interval
 from hmmtk.io.pieces import joins_next
+from hmmtk.models.background import SOUND_REACH
 from hmmtk.models.model import Model
-from hmmtk.models.scores import FrameScores
-from hmmtk.search.settling import SettlingSearch
+from hmmtk.search.background import OpenGraph
+from hmmtk.search.settling import Settled, SettlingSearch, Timing
 from hmmtk.search.trellis import SearchSettings
 from hmmtk.search.words import TimedWord, intervals
 from hmmtk.system.adaptation import AdaptationSettings
 from hmmtk.system.directory import SystemFiles
-from hmmtk.system.stream_settings import StreamSettings
+from hmmtk.system.listener import Listener, Window
+from hmmtk.system.sentences import Phrase, Sentences, Transcript, tagger_of
+from hmmtk.system.stream_settings import DEFAULT_DELAY, StreamSettings
 
 if TYPE_CHECKING:
     from hmmtk.search.blocks import BlockSearch
+    from hmmtk.system.keywords import Keywords
 
 BLOCK_SECONDS = 2.0  # For a system with two passes, unless the settings say otherwise.
-FIRST_UPDATE_FRAMES, LONGEST_UPDATE_FRAMES = 200, 1000
-SPEAKER_CHANGE_LOSS = 50.0  # In log-likelihood, against the unadapted model.
+LEAST_DECIDING_FRAMES = 2
+FULL_PACE_SECONDS = 0.8  # Under this delay, every look-ahead shrinks in proportion.
+RATED_FRAMES = 500  # Of a word's last frames, which give its confidence.
+EVEN_RATIO, RATIO_SCALE = 2.0, 1.0
 
 
-@dataclass(frozen=True)
-class Phrase:
-    """Words that will not change. A phrase that ends a sentence may have none."""
+def pace_for(delay: float, front_end: FrontEnd, context: int) -> Pace:
+    """context: the frames that the model splices."""
+    full, share, shift = Pace(), min(delay / FULL_PACE_SECONDS, 1.0), front_end.frame_shift_seconds
+    ahead = max(int(share * full.ahead), context, front_end.delta_order * front_end.delta_window)
+    pace = Pace(max(int(share * full.step), 1), ahead, int(share * full.pitch))
+    return replace(pace, warm_up=min(full.warm_up, ahead + max(int((delay - pace.lag(front_end)) / shift), 1)))
 
-    words: tuple[Interval, ...]  # Seconds from the start of the stream.
-    ends_sentence: bool
 
-
-class _Listener:
-    """A model, adapted to what it has recognised so far by incremental CMLLR (Hsiao 2012, 3.1)."""
-
-    def __init__(self, model: Model, settings: AdaptationSettings) -> None:
-        self.model, self._loss = model, 0.0
-        self.transform: Floats | None = None
-        self._scores: FrameScores | None = None
-        self._waiting: list[tuple[Floats, Ints]] = []
-        self._cmllr = None
-        if model.is_adaptive and settings.passes:
-            from hmmtk.adapt.cmllr import Cmllr, CmllrSettings
-
-            self._cmllr = Cmllr(model, CmllrSettings(settings.prior_frames))
-            self._statistics = self._cmllr.prior * 0.0
-
-    def scores(self, features: Floats, wanted: slice, pauses: Bools) -> FrameScores:
-        model = self.model.unadapted if self.transform is None else self.model
-        self._scores = model.scores(model.observe(features, self.transform)[wanted], self._scores, pauses)
-        return self._scores
-
-    def learn(self, features: Floats, wanted: slice, pauses: Bools, alignment: Ints) -> None:
-        if not self._cmllr or pauses.all():
-            return
-        projected, alignment = self.model.project(features)[wanted][~pauses], alignment[~pauses]
-        if self.transform is not None:
-            # Page's test: the transform is another speaker's once it has lost this much since it last did well.
-            self._loss = max(self._loss - self._cmllr.gain(projected, alignment, self.transform), 0.0)
-            if self._loss > SPEAKER_CHANGE_LOSS:
-                self.transform, self._statistics, self._waiting, self._loss = None, self._statistics * 0.0, [], 0.0
-        self._waiting.append((projected, alignment))
-        heard = self._statistics.count
-        if sum(len(each) for _, each in self._waiting) < np.clip(heard / 2, FIRST_UPDATE_FRAMES, LONGEST_UPDATE_FRAMES):
-            return
-        projected, distributions = map(np.concatenate, zip(*self._waiting, strict=True))
-        self._waiting = []
-        if not self.model.unit_of_distribution[distributions].any():  # Pauses alone say nothing of the speaker.
-            return
-        remembered = min(1.0, self._cmllr.settings.max_frames / max(heard, 1.0))
-        new = self._cmllr.statistics(projected, distributions, self.transform)
-        self._statistics = self._statistics * remembered + new
-        if self._statistics.count >= FIRST_UPDATE_FRAMES:
-            self.transform = self._cmllr.solve(self._statistics, self.transform)
+def confidence(ratios: Floats) -> float:
+    """A word's, from its frames' log-likelihood ratios against the background."""
+    return 0.5 + 0.5 * math.tanh((float(ratios.mean()) - EVEN_RATIO) / RATIO_SCALE / 2) if len(ratios) else 0.0
 
 
 class FeatureStream:
     """Recognises the front end's vectors as they arrive. The words do not depend on how these are cut into chunks."""
 
     def __init__(
-        self, system: SystemFiles, search: SearchSettings, adaptation: AdaptationSettings, settings: StreamSettings
+        self,
+        system: SystemFiles,
+        search: SearchSettings,
+        adaptation: AdaptationSettings,
+        settings: StreamSettings,
+        keywords: "Keywords | None" = None,
     ) -> None:
-        model, self._words = system.model, system.graph.words
-        self._shift, models = model.front_end.frame_shift_seconds, [model]
+        self._model = model = system.model
+        self._shift, in_blocks = model.front_end.frame_shift_seconds, system.has_second_pass or settings.block_seconds
+        second = system.second_pass.model if in_blocks else model
+        self._listeners = [Listener(each, adaptation) for each in ([model] if second is model else [model, second])]
+        delay = DEFAULT_DELAY if settings.max_delay is None else settings.max_delay
+        context = max(model.context_frames, second.context_frames)
+        self.pace = pace_for(DEFAULT_DELAY if in_blocks else delay, model.front_end, context)
+        lag, pause = self.pace.lag(model.front_end), math.ceil(settings.end_pause / self._shift)
+        self._timing = Timing(self.pace.step, max(int((delay - lag) / self._shift), LEAST_DECIDING_FRAMES), pause)
+        self._history = SOUND_REACH + max(context, round((SYLLABLE_SECONDS + STEADY_MARGIN_SECONDS) / self._shift))
+        self._features, self._first, self._guessed = np.empty((0, model.front_end.dims), np.float32), 0, 0
+        self._ratios = np.zeros(0)  # Of the last settled frames.
+        self._finished, self.complete = False, True  # The latter: whether the last sentence could end where it did.
+        self._changes: dict[int, tuple[SystemFiles, SearchSettings, Sentences]] = {}  # By frame.
         self._search: SettlingSearch | BlockSearch
-        if system.has_second_pass or settings.block_seconds:
+        graph = self._listen_for(system, search, Sentences(tagger_of(system), keywords))
+        if in_blocks:
             from hmmtk.search import blocks
 
-            second = system.second_pass
-            self._search = blocks.BlockSearch(
-                model, system.graph, second, search, settings.block_seconds or BLOCK_SECONDS
-            )
-            models += [second.model] * (second.model is not model)
+            seconds, language = settings.block_seconds or BLOCK_SECONDS, system.graph.language
+            self._search = blocks.BlockSearch(model, graph, language, system.second_pass, search, seconds, pause)
+            self.delay = least = lag + self._search.length * self._shift
         else:
-            delay, pause = (math.ceil(seconds / self._shift) for seconds in (settings.max_delay, settings.end_pause))
-            self._search = SettlingSearch(model, system.graph, search, delay, pause)
-        self._listeners = [_Listener(each, adaptation) for each in models]
-        self._context = max(each.context_frames for each in models)
-        self._model, self._history, self._ahead = model, self._context, self._context
-        if model.pause_cost:
-            self._history = max(self._context, round((SYLLABLE_SECONDS + STEADY_MARGIN_SECONDS) / self._shift))
-            self._ahead = max(self._context, round((MARGIN_SECONDS + SMOOTHING_SECONDS) / self._shift))
-        self._features, self._first = np.empty((0, model.front_end.dims), np.float32), 0
-        self._finished = False
+            self._search = SettlingSearch(model, graph, system.graph.language, search, self._timing)
+            self.delay = lag + self._timing.delay * self._shift
+            least = pace_for(0, model.front_end, context).lag(model.front_end) + LEAST_DECIDING_FRAMES * self._shift
+        if settings.max_delay is not None and self.delay > delay + 1e-6:
+            log.warn(f"words cannot come within {delay:g} s of their end; the least possible delay is {least:.2f} s")
+
+    def _listen_for(self, system: SystemFiles, search: SearchSettings, sentences: Sentences) -> Graph:
+        self._words, self._sentences, opened = system.graph.words, sentences, OpenGraph(system.graph.graph, self._model)
+        self._threshold = opened.threshold(search)
         self._held: list[TimedWord] = []  # The settled pieces of a word that has not ended.
+        return system.graph.graph if search.threshold == -math.inf else opened.graph
+
+    def change(self, system: SystemFiles, search: SearchSettings, sentences: Sentences, seconds: float) -> None:
+        """End the sentence at this time, and from then on search the graph of another system with the same model."""
+        frame = math.ceil(seconds / self._shift / self.pace.step) * self.pace.step
+        self._changes[frame] = system, search, sentences
 
     @property
     def frames(self) -> int:
         return self._first + len(self._features)
 
     @property
-    def complete(self) -> bool:
-        """After finish: whether the last sentence could end where the audio did."""
-        return self._search.complete
+    def partial(self) -> Transcript:
+        """The best guess at the sentence so far."""
+        return self._sentences.partial(self._intervals([*self._held, *self._search.unsettled]))
 
-    def _slice(self, start: int, stop: int, before: int, after: int) -> tuple[Floats, slice]:
-        first = max(start - before, 0)
-        return self._features[first - self._first : stop + after - self._first], slice(start - first, stop - first)
+    def _intervals(self, words: list[TimedWord]) -> list[Interval]:
+        return intervals(words, self._words, self._shift, self._model.front_end.frame_offset_seconds)
 
-    def _around(self, start: int, stop: int) -> tuple[Floats, slice, Bools]:
-        """Some frames with their context, their place in it, and which are pauses."""
-        wide, place = self._slice(start, stop, self._history, self._ahead)
-        return *self._slice(start, stop, self._context, self._context), self._model.pauses(wide)[place]
+    def _around(self, start: int, stop: int) -> Window:
+        first = max(start - self._history, 0)
+        features = self._features[first - self._first : stop + self.pace.ahead - self._first]
+        return Window(features, self._model.pauses(features), slice(start - first, stop - first))
 
-    def _step(self, last: bool) -> list[Phrase]:
-        search, known = self._search, self._search.settled
-        window = self._around(search.start, search.start + search.length)
-        settled = search.search([listener.scores(*window) for listener in self._listeners], last)
-        for listener, alignment in zip(self._listeners[::-1], settled.alignments[::-1], strict=False):
-            if listener.model.is_adaptive:
-                listener.learn(*self._around(known, known + len(alignment)), alignment)
+    def _learn_from(self, settled: Settled, start: int) -> None:
+        """Rate the newly settled frames, which begin at `start`, and adapt to them."""
+        alignment, ratios = settled.alignments[-1], np.zeros(self._search.settled - start)
+        units = self._listeners[-1].model.unit_of_distribution
+        if len(alignment):
+            window = self._around(start, start + len(alignment))
+            if units[alignment[alignment < len(units)]].any():
+                ratios[: len(alignment)] = self._listeners[-1].ratios(window, alignment)
+            for listener, own in zip(self._listeners[::-1], settled.alignments[::-1], strict=False):
+                listener.learn(window, own)
+        self._ratios = np.append(self._ratios[-RATED_FRAMES:], ratios)
+
+    def _phrases(self, settled: Settled) -> list[Phrase]:
+        words, phrases, first = self._held, list[Phrase](), self._search.settled - len(self._ratios)
+        for word in settled.words:
+            pieces = takewhile(lambda each: joins_next(self._words[each.word]), words[::-1])
+            start = min(each.start for each in (word, *pieces))
+            rated = self._ratios[max(int(start) - first, 0) : max(int(word.end) - first, 0)]
+            words.append(word._replace(confidence=confidence(rated)))
+        for frame in settled.breaks:
+            count = sum(word.start < frame for word in words)
+            phrases += self._sentences.add(self._intervals(words[:count]), True, True)
+            del words[:count]
+        self._held = []
+        while words and joins_next(self._words[words[-1].word]) and not settled.ends_sentence:
+            self._held.insert(0, words.pop())
+        self.complete = self._search.complete
+        return [*phrases, *self._sentences.add(self._intervals(words), settled.ends_sentence, self.complete)]
+
+    def _step(self, stop: int, last: bool) -> list[Phrase]:
+        search, known, window = self._search, self._search.settled, self._around(self._search.start, stop)
+        settled = search.search([listener.scores(window, self._threshold) for listener in self._listeners], last)
+        self._learn_from(settled, known)
         first = max(min(search.start, search.settled) - self._history, 0)
         self._features, self._first = self._features[first - self._first :], first
-        ready, self._held = [*self._held, *settled.words], []
-        while ready and joins_next(self._words[ready[-1].word]) and not (settled.ends_sentence or last):
-            self._held.insert(0, ready.pop())
-        words = tuple(intervals(ready, self._words, self._shift, self._model.front_end.frame_offset_seconds))
-        return [Phrase(words, settled.ends_sentence)] if words or settled.ends_sentence else []
+        return self._phrases(settled)
 
-    def accept(self, features: Floats, last: bool = False) -> list[Phrase]:
+    def require_open(self) -> None:
         if self._finished:
             raise InputError("this stream has been finished; start another")
-        self._features, self._finished = np.concatenate([self._features, features]), last
-        phrases = []
-        while self._search.start + self._search.length + (0 if last else self._ahead) < self.frames:
-            phrases += self._step(False)
-        if last and self.frames:
-            phrases += self._step(True)
-        return phrases
+
+    def accept(self, features: Floats, last: bool = False, guessed: int = 0) -> list[Phrase]:
+        """guessed: how many of the last vectors serve only to look ahead. The next call begins with them again."""
+        self.require_open()
+        self._features = np.concatenate([self._features[: len(self._features) - self._guessed], features])
+        self._finished, self._guessed, phrases = last, guessed, list[Phrase]()
+        while True:
+            change = min(self._changes, default=math.inf)
+            stop = int(min(self._search.start + self._search.length, change))
+            if stop + (1 if last else self.pace.ahead) > self.frames:
+                break
+            phrases += self._step(stop, stop == change) if stop else []
+            if stop == change:
+                system, search, sentences = self._changes.pop(stop)
+                graph, self._listeners = self._listen_for(system, search, sentences), self._listeners[:1]
+                self._search = SettlingSearch(self._model, graph, None, search, self._timing, stop)
+        return phrases + (self._step(self.frames, True) if last and self.frames else [])
 
 
 class AudioStream:
@@ -166,12 +188,26 @@ class AudioStream:
             raise InputError(f"a stream cannot have {rate} samples a second; give from {MIN_RATE} to {MAX_RATE}")
         if model.front_end.warped:
             log.warn("this system was trained with VTLN, but streams are not warped; expect more errors")
-        self._front_end, self.search = OnlineFeatures(model.front_end, rate, model.cepstral_mean), search
+        self._front_end = OnlineFeatures(model.front_end, rate, model.cepstral_mean, pace=search.pace)
+        self.search, self._rate, self._heard, self._nothing = (
+            search,
+            rate,
+            0,
+            np.empty((0, model.front_end.dims), np.float32),
+        )
 
-    def accept(self, samples: Floats) -> list[Phrase]:
+    @property
+    def seconds(self) -> float:
+        return self._heard / self._rate
+
+    def accept(self, samples: Floats, last: bool = False) -> list[Phrase]:
         """The words that these samples settle, if any."""
-        return self.search.accept(self._front_end.accept(samples))
+        self.search.require_open()
+        self._heard, phrases = self._heard + len(samples), list[Phrase]()
+        for vectors, ahead in self._front_end.steps(samples, last):
+            phrases += self.search.accept(np.concatenate([vectors, ahead]), guessed=len(ahead))
+        return phrases + (self.search.accept(self._nothing, last=True) if last else [])
 
     def finish(self) -> list[Phrase]:
         """The rest of the words."""
-        return self.search.accept(self._front_end.finish(), last=True)
+        return self.accept(np.empty(0, np.float32), last=True)

@@ -48,8 +48,9 @@ def decode_in_blocks(
     """speeches: as each pass's model sees them."""
 
     def decode(name: str) -> Recognition:
-        search = BlockSearch(first.model, first.decoding, second, first.settings, seconds)
         scores, words, last = [speech.scores(name) for speech in speeches], list[TimedWord](), False
+        graph, scores[0] = first.competitors(name, scores[0], first.settings)
+        search = BlockSearch(first.model, graph, first.decoding.language, second, first.settings, seconds)
         while not last:
             stop = search.start + search.length
             last = stop >= len(scores[0])

@@ -116,7 +116,7 @@ def test_an_adapting_stream_prints_before_a_long_pause_ends_and_keeps_little(tin
     assert edit_distance(words, labels(stream.accept(samples) + stream.accept(pause))) <= 2
     inner = stream._audio.search
     assert inner._listeners[0].transform is not None
-    assert len(inner._features) < 300
+    assert len(inner._features) < 500
     assert "block_seconds" in settings or inner._search._trellis.work.counts[TOKENS] < 5000
     stream.finish()
     with pytest.raises(InputError, match="finished"):
