@@ -19,7 +19,9 @@ from hmmtk.system.adaptation import AdaptationSettings, features_from_audio
 from hmmtk.system.align.aligner import Aligner
 from hmmtk.system.align.search import AlignmentSettings
 from hmmtk.system.align.segmenting import cut_utterance, fitting_pieces, guess_word_times, without_lost, word_times
+from hmmtk.system.decoder import Decoder
 from hmmtk.system.directory import SystemFiles
+from hmmtk.system.recordings import with_speech
 
 ROUGH = AlignmentSettings(beam=2000.0, filler_level=1.0, filler_cost=200.0, skip_cost=200.0)
 
@@ -36,7 +38,8 @@ ROUGH = AlignmentSettings(beam=2000.0, filler_level=1.0, filler_cost=200.0, skip
     "system_dir",
     type=PATH,
     metavar="SYSTEM_DIR",
-    help="Align the transcripts with this SYSTEM_DIR to find where to cut. Give one if you have any.",
+    help="Align the transcripts with this system to find where to cut. Without transcripts, leave out what it takes "
+    "for music, laughter or noise. Give one if you have any.",
 )
 @click.option(
     "--rough", is_flag=True, help="For a --system that is poor or foreign: trust the transcripts, and search widely."
@@ -84,6 +87,11 @@ def command(
     data, system = read_data_dir(data_dir), SystemFiles(system_dir) if system_dir else None
     if all(row.words is None for row in data.utterances.values()):
         result = speech_in(data, AdaptationSettings.bic_weight, longest, threads)
+        if system:
+            decoder = Decoder(system.model, system.graph, system.search_settings(mbr=False))
+            if not (spoken := with_speech(decoder, result, threads)):
+                raise InputError(f"{data_dir}: {system_dir} hears only other sounds in these recordings; check them")
+            result = select(result, spoken)
         write_data_dir(out_dir, result)
         log.info(f"found {describe_data(result)}")
         return

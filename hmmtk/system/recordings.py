@@ -10,10 +10,11 @@ from hmmtk import log
 from hmmtk.errors import InputError
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.store import FeatureSet, share_of
+from hmmtk.kernels.mixtures import ANY_SPEECH
 from hmmtk.models.model import Model
 from hmmtk.parallel import ordered_map
-from hmmtk.system.adaptation import AdaptationSettings, features_from_audio
-from hmmtk.system.decoder import Recognition
+from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, features_from_audio
+from hmmtk.system.decoder import Decoder, Recognition
 
 if TYPE_CHECKING:
     from hmmtk.features.sides import Sides
@@ -127,3 +128,14 @@ def speech_from_audio(
     settings = settings if utterances else replace(settings, cluster_speakers=False)
     data = data_from_utterances(data.path, utterances.values())
     return Speech(features_from_audio(model, data, settings, threads), cuts)
+
+
+def with_speech(decoder: Decoder, data: "DataDir", threads: int = 1) -> list[str]:
+    """The utterances in which a system hears its words or other speech, and not just music, laughter or noise."""
+    model = decoder.model
+    speech = AdaptedSpeech(model, features_from_audio(model, data, AdaptationSettings(), threads))
+    return [
+        found.name
+        for found in decoder.decode_all(speech, speech.features.names, threads=threads)
+        if found.words or (found.path and model.distribution_count + ANY_SPEECH in found.path.distribution)
+    ]

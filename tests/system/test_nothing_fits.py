@@ -54,6 +54,21 @@ def test_music_is_no_words_to_a_language_model(hear, tmp_path, options):
     assert hear(music, *options, "--threshold=-inf", system="english")
 
 
+def test_a_system_keeps_music_out_of_the_speech_that_is_found(tiny_tri, tmp_path):
+    rng = np.random.default_rng(5)
+    speech = speak(["si", "kima", "ku", "ask"] * 3, rng)[0]
+    audio = write_wav(tmp_path / "a.wav", np.hstack([speech, room(1, rng), tune(3, rng)]))
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/wav.scp").write_text(f"a {audio}\n")
+
+    def last_end(*options):
+        run_ok("segment-data", *options, tmp_path / "data", tmp_path / "out")
+        return max(row.end for row in hmmtk.read_data_dir(tmp_path / "out").utterances.values())
+
+    assert last_end("--system", tiny_tri) == pytest.approx(len(speech) / RATE, abs=0.4)
+    assert last_end() > len(speech) / RATE + 3
+
+
 def test_a_grammar_hears_every_command_and_no_other_speech(hear):
     rng = np.random.default_rng(1)
     other, commands = speak(["si", "sum", "ku", "si"], rng)[0], [speak(["ask", it], rng)[0] for it in ("ma", "kima")]
