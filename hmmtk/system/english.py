@@ -15,8 +15,8 @@ NAME = "english"
 COPIED = {"lexicon.txt": "cmudict-en-us.dict", "lm.bin": "en-us.lm.bin", "LICENSE": "en-us/README"}
 WRITTEN = {
     "language.txt": "en",
-    "decode.yaml": "{lm_weight: 9.5, word_penalty: 0.75, beam: 13.0, max_active: 8000, mbr: true}",
-    "adapt.yaml": "{passes: 1, prior_frames: 200}",
+    "decode.yaml": "{lm_weight: 9.5, word_penalty: 0.75, beam: 13.0, max_active: 6000, mbr: true}",
+    "adapt.yaml": "{prior_frames: 200}",
 }
 TRANSITION_WEIGHT = 0.5
 # The mean cepstrum of speech, less that of the whole utterances which the model was trained on. It is the mean of the
