@@ -9,7 +9,7 @@ from hmmtk import log
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
 from hmmtk.features.frontend import FrontEnd
-from hmmtk.io.archive import ArchiveReader, parse_location
+from hmmtk.io.archive import parse_location, read_matrix
 
 
 def cmvn_means(folder: Path, locations: Mapping[str, str], dims: int, wanted: FrontEnd | None) -> dict[str, Floats]:
@@ -27,9 +27,9 @@ def cmvn_means(folder: Path, locations: Mapping[str, str], dims: int, wanted: Fr
         return {}
     if not given:
         return {}
-    reader, means = ArchiveReader(), {}
+    means = {}
     for location, name in {location: name for name, location in locations.items()}.items():
-        sums = reader.read(*parse_location(location, str(index))) if location else np.empty((0, 0))
+        sums = read_matrix(*parse_location(location, str(index))) if location else np.empty((0, 0))
         if not (len(sums) and sums.shape[1] == dims + 1 and np.isfinite(sums[0]).all() and sums[0, -1] > 0):
             raise InputError(f"{index}: no statistics that fit {name}; run compute_cmvn_stats.sh again, or remove it")
         means[location] = sums[0, :-1] / sums[0, -1]

@@ -25,11 +25,6 @@ def affine(matrix: Floats, features: Floats) -> Floats:
     return result
 
 
-def compose(outer: Floats, inner: Floats) -> Floats:
-    """The affine matrix that applies inner and then outer."""
-    return outer @ np.vstack([inner, np.eye(inner.shape[1])[-1]])
-
-
 @dataclass(frozen=True, eq=False)
 class Projection:
     """Splices the leading columns of neighbouring frames and maps them: LDA, with MLLT folded in."""

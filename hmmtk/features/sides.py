@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.io.audio import Recording
-from hmmtk.io.audio_levels import CLICK_FRAMES, FRAME_SECONDS, frame_levels
+from hmmtk.io.audio_levels import CLICK_FRAMES, FRAME_SECONDS
 from hmmtk.io.utterance import Utterance
 
 APART_DB = 15.0  # Two microphones that hear one voice differ by less. So do a voice's loud frames.
@@ -42,19 +42,9 @@ class Sides:
 
 def find_sides(recording: Recording, utterance: Utterance) -> Sides | None:
     """None unless at least two channels have speakers of their own."""
-    if recording.info.channels == 1:
+    if recording.info.channels == 1 or len(levels := recording.levels(utterance.start, utterance.end)) <= CLICK_FRAMES:
         return None
-    rate, levels = recording.info.rate, []
-    size, pending = round(FRAME_SECONDS * rate), np.empty((0, recording.info.channels), np.float32)
-    for block in recording.channel_blocks(utterance.start, utterance.end):
-        pending = np.concatenate([pending, block])
-        levels.append(frame_levels(pending, rate))
-        pending = pending[len(levels[-1]) * size :]
-    if sum(map(len, levels)) <= CLICK_FRAMES:
-        return None
-    decibels = 20 * np.log10(np.concatenate(levels) + 1e-6)
-    # Frames are whole samples long, so they are put back on the clock.
-    decibels = decibels[np.arange(0, len(decibels) - 0.5, FRAME_SECONDS * rate / size).round().astype(int)]
+    decibels = 20 * np.log10(levels + 1e-6)
     loudest = np.sort(decibels, 0)[-max(CLICK_FRAMES + 1, len(decibels) // 200) :][0]
     sides = Sides(utterance.start, decibels - loudest)
     return sides if sides.channels else None

@@ -14,7 +14,7 @@ from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
 from hmmtk.io.audio_decoders import open_decoder, scratch_file
 from hmmtk.io.audio_headers import read_at, truncated
-from hmmtk.io.audio_levels import Mix, choose_mix, quiet_gain
+from hmmtk.io.audio_levels import FRAME_SECONDS, Mix, choose_mix, frame_levels, quiet_gain
 from hmmtk.io.pipes import is_pipe, pipes_allowed, run_pipe
 from hmmtk.io.text import archive_place
 from hmmtk.io.utterance import Utterance
@@ -29,7 +29,7 @@ _PROBES, _PROBE_SECONDS = 16, 0.5  # The stretches from which a recording's mix 
 
 @dataclass(frozen=True, eq=False)
 class Audio:
-    samples: Floats  # (samples,), or (samples, channels) from read_channels
+    samples: Floats  # (samples,)
     rate: int
 
 
@@ -61,9 +61,6 @@ class Recording:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def close(self) -> None:
         self._stack.close()
 
     def channel_blocks(self, start: float = 0.0, end: float | None = None) -> Iterator[Floats]:
@@ -83,6 +80,18 @@ class Recording:
             if len(block) < count:
                 raise truncated(self.entry, f"it stops at {(first + len(block)) / rate:.2f} of {duration:.2f} s")
             yield block
+
+    def levels(self, start: float = 0.0, end: float | None = None) -> Floats:
+        """(frames, channels) The deviation of each FRAME_SECONDS."""
+        size, pending = round(FRAME_SECONDS * self.info.rate), np.empty((0, self.info.channels), np.float32)
+        levels = [pending]
+        for block in self.channel_blocks(start, end):
+            pending = np.concatenate([pending, block])
+            levels.append(frame_levels(pending, self.info.rate))
+            pending = pending[len(levels[-1]) * size :]
+        # Frames are whole samples long, so they are put back on the clock.
+        places = np.arange(0, sum(map(len, levels)) - 0.5, FRAME_SECONDS * self.info.rate / size)
+        return np.concatenate(levels)[places.round().astype(int)]
 
     def sample(self) -> Floats:
         """(samples, channels) Stretches from all over the recording, so that every segment is judged alike."""
@@ -180,10 +189,3 @@ def read_audio(
         resampler = Resampler(recording.info.rate, rate)
         blocks = [resampler.accept(block) for block in recording.blocks(start, end, channel)]
     return Audio(np.concatenate([*blocks, resampler.finish()]), rate)
-
-
-def read_channels(entry: str, start: float = 0.0, end: float | None = None) -> Audio:
-    """Every channel, as (samples, channels)."""
-    with Recording(entry) as recording:
-        nothing = np.empty((0, recording.info.channels), np.float32)
-        return Audio(np.concatenate([nothing, *recording.channel_blocks(start, end)]), recording.info.rate)

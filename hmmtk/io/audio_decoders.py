@@ -78,10 +78,10 @@ def open_decoder(file: BinaryIO, name: str, piped: bool, stack: ExitStack) -> Ra
         raise InputError(f"{name}: {problem}")
     magic, starts, is_plain, promised = read_at(file, 0, 12), [0], True, 0
     if magic.startswith(b"RIFF") and magic.endswith(b"WAVE"):
-        wav, starts = headers.wav_layout(file, size, name, piped), headers.wav_starts(file)
+        (wav, offset, length), starts = headers.wav_layout(file, size, name, piped), headers.wav_starts(file)
         if wav.is_pcm16 and starts == [0]:  # The common case does not wait for soundfile to be imported.
-            return RawDecoder(file, "<i2", wav.rate, wav.channels, wav.offset, wav.size)
-        is_plain = not wav.streamed
+            return RawDecoder(file, "<i2", wav.rate, wav.channels, offset, length)
+        is_plain = length == wav.size
     elif magic.startswith(b"NIST_1A"):
         promised = headers.sphere_length(file, size, name)
     elif magic.startswith(b"OggS"):

@@ -3,23 +3,20 @@
 import mmap
 import re
 import struct
-from dataclasses import dataclass
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from hmmtk.errors import InputError
 
 TOTAL_SIZE_FIELDS = {b"FORM": ">4xI", b"RF64": "<20xQ", b"riff": "<16xQ"}  # AIFF, RF64, Wave64
 PCM, EXTENSIBLE = 1, 0xFFFE
+MOST_CHUNKS, LONGEST_CHUNK = 1000, 1 << 26  # Before a WAV file's samples.
 
 
-@dataclass(frozen=True)
-class WavLayout:
+class WavHeader(NamedTuple):
     rate: int
     channels: int
     is_pcm16: bool
-    offset: int  # of the first sample, in bytes
     size: int  # of all samples, in bytes
-    streamed: bool  # The header does not give the size.
 
 
 def truncated(name: str, detail: str) -> InputError:
@@ -36,32 +33,32 @@ def read_at(file: BinaryIO, offset: int, size: int) -> bytes:
     return file.read(size)
 
 
-def wav_layout(file: BinaryIO, size: int, name: str, piped: bool) -> WavLayout:
-    """Find the samples of a RIFF file. A command's output is as long as it is, whatever its header says."""
-    riff_end = 8 + int.from_bytes(read_at(file, 4, 4), "little")
-    position, description = 12, b""
-    for _ in range(1000):
-        chunk = read_at(file, position, 8)
-        if len(chunk) < 8:
-            break
-        position += 8
-        declared = int.from_bytes(chunk[4:], "little")
-        if chunk[:4] == b"fmt ":
-            description = file.read(min(declared, 26))
-        elif chunk[:4] == b"data" and len(description) >= 16:
+def read_wav_header(file: BinaryIO) -> WavHeader | None:
+    """Reads from the first chunk up to the samples. It does not seek, so the file may be a pipe."""
+    description = b""
+    for _ in range(MOST_CHUNKS):
+        name, size = struct.unpack("<4sI", file.read(8).ljust(8, b"\xff"))
+        if name == b"data" and len(description) >= 16:
             coding, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", description)
-            if coding == EXTENSIBLE:
-                coding = int.from_bytes(description[24:], "little")
-            present = size - position
-            streamed = declared == 0 and not position < riff_end <= size
-            if declared > present:
-                streamed = piped or is_placeholder(declared)
-                if not streamed:
-                    raise truncated(name, f"{present} of {declared} bytes are there")
-            is_pcm16 = coding == PCM and bits == 16
-            return WavLayout(rate, channels, is_pcm16, position, present if streamed else declared, streamed)
-        position += declared + declared % 2
-    raise truncated(name, "its WAV header is incomplete")
+            coding = int.from_bytes(description[24:26], "little") if coding == EXTENSIBLE else coding
+            return WavHeader(rate, channels, coding == PCM and bits == 16, size)
+        if size > LONGEST_CHUNK:
+            break
+        body = file.read(size + size % 2)
+        description = body if name == b"fmt " else description
+    return None
+
+
+def wav_layout(file: BinaryIO, size: int, name: str, piped: bool) -> tuple[WavHeader, int, int]:
+    """The header, and the samples' offset and true size. A command's output is as long as it is."""
+    riff_end = 8 + int.from_bytes(read_at(file, 4, 8)[:4], "little")
+    if not (header := read_wav_header(file)):
+        raise truncated(name, "its WAV header is incomplete")
+    present = size - (offset := file.tell())
+    if header.size > present and not (piped or is_placeholder(header.size)):
+        raise truncated(name, f"{present} of {header.size} bytes are there")
+    is_unstated = header.size == 0 and not offset < riff_end <= size
+    return header, offset, present if is_unstated else min(header.size, present)
 
 
 def wav_starts(file: BinaryIO) -> list[int]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
-from hmmtk.io.archive import ArchiveReader, index_archive
+from hmmtk.io.archive import index_archive, matrix_shape, read_matrix
 from hmmtk.io.text import composed, excerpt, file_name_as_text, read_table
 
 MOST_VALUES = 2**28  # In one of NumPy's arrays, which may be compressed.
@@ -65,7 +65,7 @@ class MatrixReader:
     """Reads Kaldi's archives at an offset, FILE.npy and FILE.npz:NAME.npy, on any threads. Nothing is unpickled."""
 
     def __init__(self) -> None:
-        self._archives, self._zips, self._lock = ArchiveReader(), dict[str, zipfile.ZipFile](), threading.Lock()
+        self._zips, self._lock = dict[str, zipfile.ZipFile](), threading.Lock()
 
     def _numpy(self, location: str, header_only: bool) -> Floats:
         path, _, member = location.partition(".npz:")
@@ -90,8 +90,8 @@ class MatrixReader:
             raise InputError(f"{location}: no readable NumPy array ({reason}); save it again") from None
 
     def shape(self, path: str, offset: int) -> tuple[int, ...]:
-        return self._numpy(path, True).shape if path.endswith(".npy") else self._archives.shape(path, offset)
+        return self._numpy(path, True).shape if path.endswith(".npy") else matrix_shape(path, offset)
 
     def read(self, path: str, offset: int) -> Floats:
         """(rows, columns) float32, and the caller's own."""
-        return self._numpy(path, False) if path.endswith(".npy") else self._archives.read(path, offset)
+        return self._numpy(path, False) if path.endswith(".npy") else read_matrix(path, offset)

@@ -38,6 +38,10 @@ def _ledger_name(name: str) -> bytes:
     return os.fsencode(name).replace(b"\n", b"/")  # No name holds a slash.
 
 
+def _entry(name: str, content: Path) -> bytes:
+    return b"%s %s" % (checksum(content), _ledger_name(name))
+
+
 def _open_ledger(path: str, flags: int) -> int:
     return os.open(path, flags | os.O_NOFOLLOW | os.O_NONBLOCK, 0o666)
 
@@ -55,7 +59,6 @@ class Ledger:
 
     def __init__(self, directory: Path) -> None:
         self.path = directory / LEDGER
-        self._searched = False
 
     def owns(self, path: Path) -> bool:
         """Whether nothing is lost with this file."""
@@ -65,25 +68,16 @@ class Ledger:
         return self.lists(path)
 
     @cached_property
-    def _text(self) -> bytes:
+    def _entries(self) -> set[bytes]:
         with suppress(OSError), open(self.path, "rb", opener=_open_ledger) as file:
             _lock(file.fileno(), fcntl.LOCK_SH)
-            return file.read()
-        return b""
-
-    @cached_property
-    def _entries(self) -> set[bytes]:
-        return set(self._text.split(b"\n"))
+            return set(file.read().split(b"\n"))
+        return set()
 
     def lists(self, path: Path) -> bool:
-        try:
-            entry = b"%s %s" % (checksum(path), _ledger_name(path.name))
-        except OSError:
-            return False
-        if self._searched:
-            return entry in self._entries
-        self._searched = True  # One search is quicker than splitting a long ledger, and most callers ask once.
-        return b"\n%s\n" % entry in b"\n" + self._text
+        with suppress(OSError):
+            return _entry(path.name, path) in self._entries
+        return False
 
     def checksums(self, name: str) -> list[bytes]:
         """Of what hmmtk has written under this name."""
@@ -93,10 +87,7 @@ class Ledger:
     def record(self, contents: Iterable[tuple[str, Path]]) -> None:
         """contents: a name in this directory, and a file that holds what is or will be there."""
         with suppress(OSError):
-            entries = [
-                b"%s %s" % (checksum(file), _ledger_name(name)) for name, file in contents if not record_kind(file)
-            ]
-            if entries:
+            if entries := [_entry(name, file) for name, file in contents if not record_kind(file)]:
                 self._append(entries)
 
     def _append(self, entries: list[bytes]) -> None:

@@ -17,7 +17,7 @@ import numpy as np
 from hmmtk.arrays import offsets_of
 from hmmtk.errors import InputError
 from hmmtk.io.atomic import atomic_file
-from hmmtk.io.records import Archive, reporting_damage, require, write_array, write_header
+from hmmtk.io.records import Archive, open_archive, reporting_damage, require, write_array, write_header
 
 CHUNK_BYTES = 2**21
 CHUNKS_KEPT = 8
@@ -75,9 +75,7 @@ class Table(Generic[Record]):
         self._lock = threading.Lock()
         self.labels: dict[str, Any] = {}
         for path in self.paths:
-            with reporting_damage(path):
-                archive = Archive(path)
-                archive.zip.close()
+            with open_archive(path) as archive:
                 if archive.header.get("table") != _stored_name(kind):
                     raise InputError(f"{path}: not a table of {kind.__name__}s; check the order of the arguments")
                 if path != self.paths[0] and archive.header["labels"] != self.labels:

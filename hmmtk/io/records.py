@@ -220,7 +220,7 @@ class Archive:
 
 
 def save_record(path: Path, record: Any, **notes: Any) -> None:
-    """notes: facts about the file, which read_notes gives without reading the record."""
+    """notes: facts about the file, for its header."""
     arrays: dict[str, np.ndarray] = {}
     tree = _encode(record, "", arrays)
     with atomic_file(Path(path)) as file, zipfile.ZipFile(file, "w") as archive:
@@ -229,21 +229,18 @@ def save_record(path: Path, record: Any, **notes: Any) -> None:
             write_array(archive, name, array)
 
 
-def read_notes(path: Path) -> dict[str, Any]:
-    with reporting_damage(path):
-        archive = Archive(path)
-        with archive.zip:
-            return dict(archive.header)
+@contextmanager
+def open_archive(path: Path) -> Iterator[Archive]:
+    with reporting_damage(path), (archive := Archive(path)).zip:
+        yield archive
 
 
 def load_record(path: Path, kind: type[Record]) -> Record:
     """Read and check a record of this class. `object` accepts any."""
-    with reporting_damage(path):
-        archive = Archive(path)
-        with archive.zip:
-            if "record" not in archive.header:
-                raise InputError(f"{path}: holds a table, not a {kind.__name__}; check the order of the arguments")
-            record = _decode(archive.header["record"], archive)
+    with open_archive(path) as archive:
+        if "record" not in archive.header:
+            raise InputError(f"{path}: holds a table, not a {kind.__name__}; check the order of the arguments")
+        record = _decode(archive.header["record"], archive)
     if not isinstance(record, kind):
         raise InputError(
             f"{path}: holds a {type(record).__name__}, not a {kind.__name__}; check the order of the arguments"

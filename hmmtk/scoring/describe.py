@@ -15,7 +15,7 @@ from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
 from hmmtk.io.kinds import kind_of
 from hmmtk.io.record_tables import Table
-from hmmtk.io.records import Archive, load_record, reporting_damage, require
+from hmmtk.io.records import load_record, open_archive, require
 from hmmtk.models.model import Model
 from hmmtk.models.tree import FINAL, INITIAL, INNER, POSITIONS
 from hmmtk.train.statistics import Statistics
@@ -157,12 +157,10 @@ def _table(path: Path, kind: str, full: bool) -> Iterator[str]:
 
 def _unknown_table(path: Path, full: bool) -> Iterator[str]:
     """As it is stored: each field of a chunk of records end to end."""
-    with reporting_damage(path):
-        archive = Archive(path)
-        with archive.zip:
-            members = [name.removesuffix(".npy") for name in archive.zip.namelist() if name != "header.npy"]
-            names = [name for chunk in archive.header["chunks"] for name in chunk]
-            content = {**archive.header["labels"], "names": names, **{name: archive.array(name) for name in members}}
+    with open_archive(path) as archive:
+        members = [name.removesuffix(".npy") for name in archive.zip.namelist() if name != "header.npy"]
+        names = [name for chunk in archive.header["chunks"] for name in chunk]
+        content = {**archive.header["labels"], "names": names, **{name: archive.array(name) for name in members}}
     yield f"Table of {len(names)} {_text(archive.header['table'])}s"
     yield from _fields(content, full)
 
@@ -187,9 +185,7 @@ def describe_file(path: Path, full: bool = False) -> Iterator[str]:
         raise InputError(f"{path}: this is {kind}; name one of hmmtk's .npz files, or a feats.scp")
     if path.is_dir():
         raise InputError(f"{path}: a directory; name one of the .npz files in it")
-    with reporting_damage(path):
-        archive = Archive(path)
-        archive.zip.close()
+    with open_archive(path) as archive:
         table = archive.header.get("table")
         require(table is None or isinstance(table, str), "kind of the table")
     if table:

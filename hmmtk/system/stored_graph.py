@@ -9,7 +9,7 @@ from hmmtk.errors import InputError
 from hmmtk.graphs.decoding import DecodingGraph, build_decoding_graph, load_decoding_graph
 from hmmtk.io.cache import digest, made_once, own_code
 from hmmtk.io.ownership import Ledger, checksum
-from hmmtk.io.records import read_notes, save_record
+from hmmtk.io.records import open_archive, save_record
 from hmmtk.models.model import Model
 
 GRAPH, LEXICON, LM, GRAMMAR = "graph.npz", "lexicon.txt", "lm.arpa", "grammar.jsgf"
@@ -42,8 +42,9 @@ def cached_graph(model: Model, lexicon: Path, lm: Path) -> DecodingGraph:
 
 
 def _noted_sources(directory: Path) -> list[str] | None:
-    with suppress(InputError):  # Damage is reported when the graph is read.
-        noted = read_notes(directory / GRAPH).get("sources")
+    # Damage is reported when the graph is read.
+    with suppress(InputError), open_archive(directory / GRAPH) as archive:
+        noted = archive.header.get("sources")
         return noted if isinstance(noted, list) else None
     return None
 

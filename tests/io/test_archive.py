@@ -1,12 +1,9 @@
-import os
-
 import kaldi_native_io as kaldi
 import numpy as np
 import pytest
 
 from hmmtk.errors import InputError
-from hmmtk.io import archive
-from hmmtk.io.archive import ArchiveReader, parse_location, write_matrix
+from hmmtk.io.archive import parse_location, read_matrix, write_matrix
 
 MATRIX = np.random.default_rng(0).normal(size=(12, 5)).astype(np.float32)
 KINDS = ["float", "double", "kSpeechFeature", "kTwoByteAuto", "kOneByteAuto"]
@@ -33,7 +30,7 @@ def test_kaldi_reads_what_we_write(tmp_path):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_we_read_what_kaldi_writes(tmp_path, kind):
-    found = ArchiveReader().read(written_by_kaldi(tmp_path / "a.ark", kind), 2)
+    found = read_matrix(written_by_kaldi(tmp_path / "a.ark", kind), 2)
     assert found.dtype == np.float32
     np.testing.assert_allclose(found, MATRIX, atol=0.03 if kind.startswith("k") else 0)
 
@@ -48,20 +45,11 @@ def test_a_damaged_archive_gives_a_small_matrix_or_a_refusal(tmp_path, capfd, ki
         content[rng.integers(0, min(24, len(content)), 2)] = rng.choice([0, 1, 32, 50, 127, 128, 255], 2)
         content.tofile(path)
         try:
-            assert ArchiveReader().read(str(path), 2).size <= len(original)
+            assert read_matrix(str(path), 2).size <= len(original)
         except InputError:
             refused += 1
     assert 75 <= refused < 300
     assert capfd.readouterr().err == ""
-
-
-def test_any_number_of_archives_needs_few_descriptors(tmp_path, monkeypatch):
-    monkeypatch.setattr(archive, "MAX_OPEN_ARCHIVES", 2)
-    paths = [written_by_kaldi(tmp_path / f"{number}.ark", "float") for number in range(8)]
-    reader, before = ArchiveReader(), len(os.listdir("/dev/fd"))
-    for path in paths * 2:
-        np.testing.assert_array_equal(reader.read(path, 2), MATRIX)
-    assert len(os.listdir("/dev/fd")) <= before + 2
 
 
 def test_an_index_never_names_a_command():

@@ -11,7 +11,8 @@ import soundfile
 from hmmtk.data.sources.finding import AUDIO_SUFFIXES, Listings
 from hmmtk.errors import InputError
 from hmmtk.io import audio
-from hmmtk.io.audio import audio_info, read_audio, read_channels
+from hmmtk.io.audio import Audio, Recording, audio_info, read_audio
+from hmmtk.io.raw_audio import RawAudio
 
 RATE = 8000
 SAMPLES = (np.random.default_rng(0).normal(0, 300, 2 * RATE) + 5000 * np.sin(np.arange(2 * RATE) / 4)).astype(np.int16)
@@ -45,6 +46,11 @@ def saved(tmp_path):
         return str(path)
 
     return save
+
+
+def read_channels(entry):
+    with Recording(entry) as recording:
+        return Audio(np.concatenate(list(recording.channel_blocks())), recording.info.rate)
 
 
 def one_line_refusal(entry, cause, **options):
@@ -85,6 +91,15 @@ def test_a_streamed_wav_is_read_to_its_end(saved, subtype, length):
     struct.pack_into("<I", content, 4, length)
     struct.pack_into("<I", content, content.index(b"data") + 4, length)
     np.testing.assert_array_equal(read_audio(saved(content)).samples, SAMPLES)
+
+
+@pytest.mark.parametrize("container", ["WAV", "WAVEX"])
+def test_a_wav_on_a_pipe_gives_its_samples_alone(container):
+    stream = RawAudio(io.BufferedReader(io.BytesIO(encoded(container) + b"LIST\2\0\0\0ab")), 16000)
+    assert stream.rate == RATE
+    np.testing.assert_array_equal(np.concatenate(list(stream)), SAMPLES)
+    with pytest.raises(InputError, match="16 bits"):
+        RawAudio(io.BufferedReader(io.BytesIO(encoded(container, "PCM_24"))), 16000)
 
 
 def test_a_streamed_flac_is_read_to_its_end(saved):

@@ -8,7 +8,7 @@ import pytest
 from helpers import accumulate, random_model, run_ok, train_pass
 
 from hmmtk.adapt.cmllr import Cmllr, CmllrSettings
-from hmmtk.features.linear import affine, compose, splice
+from hmmtk.features.linear import affine
 from hmmtk.features.store import open_features
 from hmmtk.models.model import load_model
 from hmmtk.models.stream import single_gaussians
@@ -132,9 +132,3 @@ def test_lda_statistics_are_those_of_the_spliced_frames(tiny_corpus, tiny_mono, 
     x = np.vstack([np.hstack([each[:-2], each[1:-1], each[2:]]) for each in padded])
     np.testing.assert_allclose(found.scatter, x.T @ x, rtol=1e-5, atol=1)
     np.testing.assert_allclose(found.sums.sum(0), np.append(x.sum(0), len(x)), atol=0.1)
-
-
-def test_composed_maps_equal_one_after_the_other():
-    rng = np.random.default_rng(4)
-    x, inner, outer = splice(rng.normal(size=(9, 2)), 1), rng.normal(size=(3, 7)), rng.normal(size=(2, 4))
-    np.testing.assert_allclose(affine(compose(outer, inner), x), affine(outer, affine(inner, x)), atol=1e-5)

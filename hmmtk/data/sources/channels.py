@@ -8,12 +8,12 @@ import numpy as np
 
 from hmmtk.arrays import Floats
 from hmmtk.io.audio import Recording
+from hmmtk.io.audio_levels import FRAME_SECONDS
 from hmmtk.io.remarks import Remarks
 from hmmtk.io.text import composed
 
 Spans = Sequence[tuple[float, float]]
 
-_FRAME_SECONDS = 0.05
 _LONGEST_SECONDS = 3600.0  # Of each recording that is measured.
 _MARGIN_DB = 5.0  # For two speakers, their balances between two channels must differ by twice this.
 _ABOVE_NOISE_DB = 10.0
@@ -27,16 +27,9 @@ def channel_named(name: str) -> int | None:
     return {"left": 0, "l": 0, "right": 1, "r": 1}.get(name.casefold())
 
 
-def _frame_powers(recording: Recording, end: float) -> Floats:
+def _frame_powers(recording: Recording) -> Floats:
     """(frames, channels)"""
-    size, channels = round(_FRAME_SECONDS * recording.info.rate), recording.info.channels
-    powers, pending = [np.zeros((0, channels), np.float32)], np.zeros((0, channels), np.float32)
-    for block in recording.channel_blocks(0, end):
-        pending = np.concatenate([pending, block])
-        whole = len(pending) // size * size
-        powers.append(np.ascontiguousarray(pending[:whole].T).reshape(channels, -1, size).var(2).T)
-        pending = pending[whole:]
-    return np.concatenate(powers) + 1
+    return recording.levels(0, min(recording.info.duration, _LONGEST_SECONDS)) ** 2 + 1
 
 
 def _by_level(powers: Floats, turns: Sequence[Spans]) -> list[int | None]:
@@ -44,11 +37,11 @@ def _by_level(powers: Floats, turns: Sequence[Spans]) -> list[int | None]:
     talking = np.zeros((len(turns), len(powers)), bool)
     for row, spans in zip(talking, turns, strict=True):
         for start, end in spans:
-            row[int(start / _FRAME_SECONDS) : int(end / _FRAME_SECONDS)] = True
+            row[int(start / FRAME_SECONDS) : int(end / FRAME_SECONDS)] = True
     if len(turns) == 1:  # The rest of the recording stands for whoever was not transcribed.
         talking = np.vstack([talking, ~talking])
     alone = talking & (talking.sum(0) == 1)
-    frames = [own if own.sum() * _FRAME_SECONDS >= 0.5 else every for own, every in zip(alone, talking, strict=True)]
+    frames = [own if own.sum() * FRAME_SECONDS >= 0.5 else every for own, every in zip(alone, talking, strict=True)]
     heard = [index for index, own in enumerate(frames) if own.any()]
     found: list[int | None] = [None] * len(frames)
     if len(heard) > 1:
@@ -64,9 +57,7 @@ def _by_level(powers: Floats, turns: Sequence[Spans]) -> list[int | None]:
 def _live_levels(powers: Floats) -> Floats:
     """(channels, frames) in decibels, of the channels that hold more than steady noise."""
     levels = 10 * np.log10(powers.T)
-    return (
-        levels[np.ptp(np.percentile(levels, [5, 99], axis=1), axis=0) >= _ABOVE_NOISE_DB] if len(powers) else levels[:0]
-    )
+    return levels[np.ptp(np.percentile(levels, [5, 99], axis=1), axis=0) >= _ABOVE_NOISE_DB]
 
 
 def speakers_channels(recording: Recording, turns: Mapping[str, Spans], remarks: Remarks) -> dict[str, int]:
@@ -74,8 +65,8 @@ def speakers_channels(recording: Recording, turns: Mapping[str, Spans], remarks:
     audio, channels = recording.entry, recording.info.channels
     if channels == 1:
         return {}
-    powers = _frame_powers(recording, min(recording.info.duration, _LONGEST_SECONDS))
-    if len(live := _live_levels(powers)) < 2:
+    powers = _frame_powers(recording)
+    if not len(powers) or len(live := _live_levels(powers)) < 2:
         return {}
     found = {}
     for name, channel in zip(turns, _by_level(powers, list(turns.values())), strict=True):
@@ -103,8 +94,8 @@ def speakers_recordings(offsets: Mapping[Path, float], turns: Mapping[str, Spans
     files, tracks = list(offsets), []
     for audio, offset in offsets.items():
         with Recording(str(audio)) as recording:
-            powers = _frame_powers(recording, min(recording.info.duration, _LONGEST_SECONDS)).mean(1)
-        shift = round(offset / _FRAME_SECONDS)
+            powers = _frame_powers(recording).mean(1)
+        shift = round(offset / FRAME_SECONDS)
         tracks.append(np.pad(powers[max(shift, 0) :], (max(-shift, 0), 0), constant_values=1))
     together = np.column_stack([track[: min(map(len, tracks))] for track in tracks])
     found = {}
