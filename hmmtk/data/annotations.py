@@ -43,7 +43,7 @@ def read_annotation(path: Path, audio: Path | None = None) -> Annotation:
         return Annotation([])
     if path.suffix.lower() == ".eaf":
         return read_elan(path, audio)
-    grid = read_textgrid(path, points=True)
+    grid = read_textgrid(path)
     start, end = grid.extent or (0, 0)
     if audio and abs(start) > _SAME_LENGTH:
         # Praat can extract a part with its times preserved, which its TextGrid keeps and an audio file cannot.
@@ -82,9 +82,7 @@ def _transcripts_from(tier: Tier, tiers: Sequence[Tier], passed: frozenset[str] 
         children = [
             replace(it, participant=it.participant or tier.participant) for it in tiers if it.parent == tier.name
         ]
-        below = [
-            found for it in children if it.dependent for found in _transcripts_from(it, tiers, passed | {tier.name})
-        ]
+        below = [found for it in children if it.parent for found in _transcripts_from(it, tiers, passed | {tier.name})]
         yield from [it for it in below if any(map(_TRANSCRIPT.fullmatch, _name_words(it)))] or below
 
 
@@ -167,10 +165,10 @@ def speech_tiers(path: Path, annotation: Annotation, patterns: tuple[str, ...]) 
             for tier in with_text
             if any(tier.name.casefold() == one or fnmatchcase(tier.name.casefold(), one) for one in wanted)
         ]
-    tops = [tier for tier in annotation.tiers if not tier.dependent and not tier.points]
+    tops = [tier for tier in annotation.tiers if not tier.parent and not tier.points]
     tiers = [found for top in tops for found in _transcripts_from(top, annotation.tiers)]
     if not tiers:  # A lone tier is the transcript whatever its name, and spoken numbers can look like numbering.
-        tiers = [tier for tier in with_text if not tier.dependent and not _named_as_other(tier)]
+        tiers = [tier for tier in with_text if not tier.parent and not _named_as_other(tier)]
         tiers = tiers or (with_text if len(annotation.tiers) == 1 else [])
     tiers = _without_aligned_words(tiers, our_tiers(path, annotation))
     for first, second in combinations(sorted(tiers, key=lambda tier: len(tier.intervals)), 2):

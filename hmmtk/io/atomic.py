@@ -9,19 +9,8 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from hmmtk.io.ownership import Ledger, back_up, is_backup, same_content, warn_of_backups
-from hmmtk.io.refusals import allow_outputs, allow_update, checking, require_inside
-
-__all__ = [
-    "allow_outputs",
-    "allow_update",
-    "atomic_file",
-    "atomic_path",
-    "own_files",
-    "remove",
-    "together",
-    "write_lines",
-    "write_text",
-]
+from hmmtk.io.refusals import allow_update as allow_update
+from hmmtk.io.refusals import checking, require_inside
 
 _SCRATCH = ".partial-"
 _DESCRIPTORS = ("/dev", "/dev/fd", "/proc/self/fd")

@@ -58,7 +58,7 @@ def _entries(path: Path) -> Iterator[_Entry]:
 
 
 def _is_manifest(path: Path) -> bool:
-    head = read_text(path)[:10_000] if path.name.endswith(SUFFIXES) and path.is_file() else ""
+    head = read_text(path)[:10_000] if path.name.lower().endswith(SUFFIXES) and path.is_file() else ""
     return any(f'"{key}"' in head for key in ("recording_id", "sources", "supervisions"))
 
 
@@ -79,7 +79,7 @@ def find_manifest(source: Path) -> Path | None:
 def _partner(path: Path, own: str, other: str) -> Path | None:
     """The manifest of another kind that goes with this one."""
     named = path.with_name(path.name.replace(own, other))
-    beside = [each for each in path.parent.glob(f"*{other}*") if each.name.endswith(SUFFIXES)]
+    beside = [each for each in path.parent.glob(f"*{other}*") if each.name.lower().endswith(SUFFIXES)]
     return named if named != path and named.is_file() else beside[0] if len(beside) == 1 else None
 
 

@@ -97,7 +97,8 @@ def _read_bytes(path: Path) -> bytes:
 def decoded(data: bytes, stated: str | None = None) -> tuple[str, str] | None:
     """The text and its encoding, or None if it is not text. stated: the encoding, should it not be Unicode."""
     wide = b"\0" in data
-    if not wide and not (stated and b"\x1b" in data):  # ISO 2022, which switches by escapes, would pass for UTF-8.
+    is_iso_2022 = stated and b"\x1b" in data and data.isascii()  # It switches by escapes, and would pass for UTF-8.
+    if not wide and not is_iso_2022:
         with suppress(UnicodeError):
             return data.decode(), "utf_8"
     from charset_normalizer import from_bytes

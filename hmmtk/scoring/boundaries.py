@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from hmmtk.arrays import Floats
-from hmmtk.data.annotations import read_textgrid
 from hmmtk.errors import InputError
 from hmmtk.io.ctm import Interval
 from hmmtk.io.orthography import folded, is_punctuation
 from hmmtk.io.text import composed
+from hmmtk.io.transcripts.praat import read_textgrid
 
 TOLERANCES_MS = 10, 20, 50
 
@@ -91,7 +91,7 @@ def pair_intervals(
 
 
 def _tiers(path: Path) -> dict[str, list[Interval]]:
-    return {tier.name.casefold(): tier.intervals for tier in reversed(read_textgrid(path).tiers)}
+    return {tier.name.casefold(): tier.intervals for tier in reversed(read_textgrid(path).tiers) if not tier.points}
 
 
 def pair_tiers(files: Sequence[tuple[Path, Path | None]], tiers: Sequence[tuple[str, str]]) -> Iterator[Pairing]:

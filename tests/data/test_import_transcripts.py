@@ -447,7 +447,7 @@ def test_lhotses_recording_with_a_file_for_each_channel(tmp_path):
 
     assert heard() == [("r-0", "0.wav"), ("r-1", "1.wav")]
     said = [{"id": name, "recording_id": "r", "duration": 1, "channel": it} for name, it in (("a", [0, 1]), ("b", 1))]
-    (tmp_path / "supervisions.jsonl").write_text("\n".join(map(json.dumps, said)))
+    (tmp_path / "supervisions.JSONL").write_text("\n".join(map(json.dumps, said)))
     assert heard() == [("a-0", "0.wav"), ("a-1", "1.wav"), ("b", "1.wav")]
 
 

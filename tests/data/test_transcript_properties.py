@@ -143,5 +143,5 @@ def test_kept_tiers_are_written_exactly(tmp_path):
             ),
         ]
         write_textgrid(path, 1, {"words": []}, kept)
-        assert read_textgrid(path, points=True).tiers[1:] == kept
+        assert read_textgrid(path).tiers[1:] == kept
         assert [entry.label for entry in openTextgrid(path, includeEmptyIntervals=True).tiers[1].entries] == labels

@@ -73,6 +73,8 @@ def test_a_stated_code_page_overrides_the_guess_but_not_unicode(tmp_path, monkey
     assert read_transcripts(path)["b"] == ("один",)
     path.write_text(CLEAN, "utf-8")
     assert read_transcripts(path) == WORDS
+    path.write_text("a \x1b[32mé", "utf-8")
+    assert read_table(path) == {"a": "\x1b[32mé"}
 
 
 @pytest.mark.parametrize(

@@ -238,6 +238,13 @@ def test_corrections_in_elan_stay(align, tmp_path, as_transcript):
         assert_phones_fill_words(tiers)
 
 
+def test_what_nobody_changed_in_elan_is_aligned_afresh(align, tiny_mono, tmp_path):
+    fresh, path = align(out="fresh")["phones"], tmp_path / "out/talk.eaf"
+    assert align("--elan", system=tiny_mono)["phones"] != fresh
+    path.write_text(path.read_text().replace('AUTHOR=""', 'AUTHOR="me"'))
+    assert align("--elan")["phones"] == fresh
+
+
 def test_exported_durations_are_the_corrected_ones(align, grid, tmp_path):
     time = round(align()["words"][1].start + 0.05, 2)
     edit(grid, "words", move(1, time))

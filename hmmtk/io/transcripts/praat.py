@@ -141,18 +141,16 @@ def _values(path: Path) -> Iterator[_Value]:
     return _text_values(read_text(path, lambda _: os.environ.get(ENCODING_VARIABLE) or "cp1252"))
 
 
-def read_textgrid(path: Path, points: bool = False) -> Annotation:
-    """The interval tiers of a TextGrid, and with `points` its point tiers too, in the file's order."""
+def read_textgrid(path: Path) -> Annotation:
+    """The tiers of intervals and of points, in the file's order."""
     grid = _Grid(path)
     try:
         try:
             grid.values.extend(_values(path))
         except (ValueError, LookupError, struct.error):
             grid.values.append(math.nan)  # So that the message can say how far the file is sound.
-        whole = grid.annotation()
+        return grid.annotation()
     except (ValueError, LookupError):
         raise InputError(
             f"{path}{grid.place}: this is not a whole TextGrid; copy it again, or in Praat use Save as text file"
         ) from None
-    tiers = [tier for tier in whole.tiers if points or not tier.points]
-    return Annotation(tiers, extent=whole.extent, remarks=whole.remarks)

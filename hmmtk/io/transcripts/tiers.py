@@ -16,8 +16,7 @@ class Tier:
     name: str
     intervals: list[Interval]  # Those with text, in order of time. A point ends where it starts.
     participant: str = ""
-    dependent: bool = False  # It annotates another tier, as a translation does.
-    parent: str = ""  # That tier's name.
+    parent: str = ""  # The name of a tier that it annotates, as a translation does.
     points: bool = False
     blanks: list[Interval] = field(default_factory=list)  # Those without text, whose boundaries may still matter.
 
@@ -36,7 +35,7 @@ def make_tier(
 ) -> Tier:
     entries = sorted(entries, key=lambda entry: entry.start)
     texts, blanks = ([entry for entry in entries if bool(entry.label.strip()) is kind] for kind in (True, False))
-    return Tier(name, texts, participant, bool(parent), parent, points, blanks)
+    return Tier(name, texts, participant, parent, points, blanks)
 
 
 def gathered(entries: Iterable[tuple[str, str, Interval]]) -> list[Tier]:
