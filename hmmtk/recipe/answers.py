@@ -60,6 +60,11 @@ class Rehearsal:
         table = self.work / "data/train/spk2utt"
         return not table.is_file() or len(read_table(table)) >= int(count)
 
+    def has_encoder(self, config: str) -> bool:
+        from hmmtk.features.frontend import load_front_end
+
+        return bool(load_front_end(Path(config)).encoder)
+
     def best_on_dev(self, *words: str) -> str:
         return next(iter(self._candidates(words)), "unknown")
 
@@ -127,6 +132,15 @@ class Run(Rehearsal):
         return Path(feats, "frontend.yaml").is_file() and not choosing.can_change_speed(
             Path(feats), self.work / "data/train"
         )
+
+    def require_encoder(self, config: str, download: str, folder: str) -> None:
+        """So that what is missing stops the run before any training."""
+        from hmmtk.features.encoder.options import encoder_settings, using_encoder
+        from hmmtk.features.encoder.weights import converted, with_checksum
+        from hmmtk.features.frontend import load_front_end
+
+        with using_encoder(download=download == "true", folder=Path(folder) if folder else None):
+            converted(with_checksum(load_front_end(Path(config))), encoder_settings())
 
     def needs_small_vocabulary(self, most: str, *blocks: str) -> None:
         if self.plan.running.intersection(blocks) and (lexicon := self.work / "data/lexicon.txt").is_file():

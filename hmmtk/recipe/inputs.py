@@ -18,7 +18,7 @@ def notes_in(folder: Path) -> Iterator[tuple[str, str, Path]]:
         fields = iter(os.fsdecode(file.read_bytes()).split("\0"))
         for kind, then, name in zip(fields, fields, fields, strict=False):
             path = Path(os.path.realpath(name) if "/../" in name else name)
-            is_cache = "__pycache__" in path.parts or path.suffix in (".kernel", ".lock", ".mo")
+            is_cache = "__pycache__" in path.parts or path.suffix in (".kernel", ".encoded", ".lock", ".mo")
             if not (is_cache or path.name == LEDGER or path.name.startswith(".partial-")):
                 yield kind, then, path
 
