@@ -22,6 +22,7 @@ from hmmtk.kernels.mixtures import BACKGROUNDS, LOWEST
 from hmmtk.models.scores import FrameScores
 from hmmtk.models.stream import Stream
 
+MOST_POOLED_WEIGHTS = 100_000  # Tied mixtures have so many that more would not stay in the processor's cache.
 MOST_POOLED = 1000  # Of a larger model's distributions, an even sample gives the same mean sooner.
 SOUND_REACH = 50  # Frames on either side.
 SOUND_FLOOR = 0.02  # Added to any sound's variances, as a share of those of all speech.
@@ -54,7 +55,9 @@ def local_codeword_scores(features: Floats, heard: Floats, stream: Stream) -> Fl
 class Background:
     def __init__(self, streams: Sequence[Stream], is_silent: Bools) -> None:
         speech = np.flatnonzero(~is_silent) if not is_silent.all() else np.arange(len(is_silent))
-        self._speech = speech[np.linspace(0, len(speech) - 1, min(len(speech), MOST_POOLED)).astype(int)]
+        weights = max(sum(len(stream.weights) for stream in streams), 1)
+        count = min(len(speech), MOST_POOLED, 1 + MOST_POOLED_WEIGHTS * len(is_silent) // weights)
+        self._speech = speech[np.linspace(0, len(speech) - 1, count).astype(int)]
         self._silent, self._streams = np.flatnonzero(is_silent), streams
         spreads = (it.variances.diagonal(0, 1, 2) if it.kind == "full" else it.variances for it in streams)
         self._floors = [
