@@ -58,7 +58,8 @@ def gain(system):
 
 @pytest.mark.parametrize("system", [*TRAINED, "sat_bmmi"])
 def test_training_raises_its_objective(work, system):
-    assert gain(work / "exp" / system) > 0
+    # A pass of train_fmmi.sh ends with an ML update, which gains 0.0003 by itself.
+    assert gain(work / "exp" / system) > (0.001 if system.endswith(("fmmi", "rdlt")) else 0)
 
 
 def test_a_second_single_pass_sees_the_gain_of_the_first(root, work, tmp_path):
