@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from helpers import LEXICON, RATE, assert_refused, run_ok, speak, write_wav
 from praatio import textgrid
-from rapidfuzz.distance import LCSseq
 
 from hmmtk.io.ctm import read_ctm
 from hmmtk.io.datadir import read_data_dir
@@ -18,7 +17,7 @@ from hmmtk.system.align import search as aligner_search
 from hmmtk.system.align.aligner import Aligner
 from hmmtk.system.align.anchors import common_phrases
 from hmmtk.system.align.search import AlignmentSettings
-from hmmtk.system.align.times import EXTRA_SPEECH, NO_FIT, NOT_FOUND
+from hmmtk.system.align.times import EXTRA_SPEECH, NO_FIT, NOT_FOUND, UNCERTAIN
 
 CLOSE = 0.06  # Seconds.
 SENTENCE = ["kima", "si", "sum", "ku", "ask", "ma", "kima", "sum"]
@@ -98,6 +97,7 @@ def test_unspoken_words_and_untranscribed_speech_are_reported_where_they_are(tin
     assert [(misfit.problem, misfit.words) for misfit in aligned.misfits] == [
         (NOT_FOUND, ("kima",)),
         (EXTRA_SPEECH, ()),
+        (UNCERTAIN, ("si",)),  # No pause parts it from that speech.
     ]
     assert times(aligned.misfits)[1] == pytest.approx([spans[3, 0], spans[5, 1]], abs=2 * CLOSE)
     assert np.abs(np.delete(times(aligned.words), 1, 0) - spans[[0, 1, 2, 6, 7, 8]]).max() < 1.5 * CLOSE
@@ -112,6 +112,25 @@ def test_long_pause_holds_no_word_and_moves_none(tiny_mono, noise):
     )
     assert np.abs(times(aligned.words) - np.vstack([before, after + len(first) / RATE + 60])).max() < CLOSE
     assert not aligned.misfits
+
+
+@pytest.mark.parametrize("system", ["tiny_tri", "tiny_sat"])
+def test_lengthened_vowel_keeps_its_whole_length(request, system):
+    aligner, (samples, spans) = aligner_of(request.getfixturevalue(system)), spoken(SENTENCE)
+    vowel = aligner.align_samples(samples, RATE, SENTENCE).phones[7]
+    middle = round(RATE * (vowel.start + vowel.end) / 2)
+    long = np.insert(samples, middle, np.resize(samples[middle - RATE // 40 : middle + RATE // 40], round(1.4 * RATE)))
+    aligned = aligner.align_samples(long, RATE, SENTENCE)
+    assert times(aligned.phones)[7] == pytest.approx([vowel.start, vowel.end + 1.4], abs=CLOSE)
+    assert np.abs(times(aligned.words) - spans - 1.4 * (spans > vowel.start)).max() < CLOSE
+
+
+def test_words_are_placed_in_noise_that_is_nearly_as_loud(tiny_tri):
+    words = random_words(60)
+    samples, spans = spoken(words)
+    noise = np.random.default_rng(0).normal(0, samples.std() / 10 ** (5 / 20), len(samples))
+    middles = times(aligner_of(tiny_tri).align_samples(samples + noise, RATE, words).words).mean(1)
+    assert ((spans[:, 0] < middles) & (middles < spans[:, 1])).mean() > 0.95
 
 
 def chords(seconds):
@@ -227,14 +246,18 @@ def test_passages_that_the_text_lacks_or_nobody_spoke_are_passed_over_each_time(
     assert (is_marked == np.isin(np.arange(len(words)), places)).sum() <= 6
 
 
-def test_common_phrases_are_as_many_as_a_table_of_all_pairs_finds():
+def test_common_phrases_weigh_as_much_as_a_table_of_all_pairs_finds():
     random = np.random.default_rng(0)
     for _ in range(20):
         heard, written = (random.integers(2, size=size).tolist() for size in random.integers(40, size=2))
-        ours, theirs = ([tuple(it[at : at + 4]) for at in range(len(it) - 3)] for it in (heard, written))
-        pairs = common_phrases(heard, written)
-        assert len(pairs) == LCSseq.similarity(ours, theirs) and (np.diff(pairs, axis=0) > 0).all()
-        assert all(ours[one] == theirs[other] for one, other in pairs)
+        ours, theirs = ([it[at : at + 4] for at in range(len(it) - 3)] for it in (heard, written))
+        gains, best = random.random(len(heard)), np.zeros((len(ours) + 1, len(theirs) + 1))
+        for i, j in np.ndindex(len(ours), len(theirs)):
+            matched = best[i, j] + gains[i : i + 4].sum() * (ours[i] == theirs[j])
+            best[i + 1, j + 1] = max(matched, best[i, j + 1], best[i + 1, j])
+        pairs = common_phrases(heard, written, gains)
+        assert sum(gains[i : i + 4].sum() for i, _ in pairs) == pytest.approx(best[-1, -1])
+        assert all(ours[i] == theirs[j] for i, j in pairs) and (np.diff(pairs, axis=0) > 0).all()
 
 
 def test_wrong_transcript_gets_no_times_and_an_exit_status_while_the_right_one_is_written(run_tool, tiny_tri, tmp_path):

@@ -1,7 +1,6 @@
 """Alignment of speech of any length with transcripts as people write them."""
 
 import itertools
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -28,7 +27,14 @@ from hmmtk.system.adaptation import (
     features_from_samples,
 )
 from hmmtk.system.align.boundaries import place_boundaries, spectral_change
-from hmmtk.system.align.means import RecentredFeatures, has_mean, locally_centred, matching_transform, with_short_pauses
+from hmmtk.system.align.means import (
+    RecentredFeatures,
+    has_mean,
+    held,
+    locally_centred,
+    matching_transform,
+    with_short_pauses,
+)
 from hmmtk.system.align.ratios import Ratios, against_background
 from hmmtk.system.align.search import AlignmentSettings, Route, Router, is_short
 from hmmtk.system.align.times import AlignedSpeech, read_route
@@ -159,7 +165,8 @@ class Aligner:
         def search(name: str, own: Floats, transform: Floats | None = None) -> Route:
             return self._rough(tokens[name], model.score_features(own, transform), features[name])
 
-        if has_mean(front_end) and not front_end.speech_only:
+        holds = (held(features[name], front_end).any() for name in tokens)
+        if has_mean(front_end) and (not front_end.speech_only or any(holds)):
             features.recentre(dict.fromkeys(tokens, True))
         found = {name: search(name, features[name]) for name in tokens}
         explained = np.concatenate(
@@ -191,27 +198,18 @@ class Aligner:
         """
         model, features, settings = self.model, RecentredFeatures(given), self.adaptation
         adapts, room = settings.passes and (model.is_adaptive or settings.mllr), itertools.count(KEPT_ROUTES, -1)
-        routes, labels, uses, matching = dict[str, Route](), dict[str, Ints](), Counter[str](), dict[str, Floats]()
+        routes, labels, matching = dict[str, Route](), dict[str, Ints](), dict[str, Floats]()
 
         def first_pass(speaker: str) -> None:
             found, transform = self._first_pass(features, {name: tokens[name] for name in groups[speaker]})
-            for name, route in found.items():
-                keep(name, route)
-            matching.update({} if transform is None or adapts else {speaker: transform})
-
-        def keep(name: str, route: Route) -> None:
-            """The last search needs a rough route through long speech. Through short speech it would find the same."""
             if adapts:
-                labels[name] = self._labels(route)
-            if not is_short(self._sounds(tokens[name]), route.sounds) or (not adapts and next(room) > 0):
-                routes[name] = route
-
-        def relabel(name: str, scores: FrameScores) -> Ints:
-            """Only every other pass searches again, since the frames' labels change little."""
-            uses[name] += 1
-            if uses[name] % 2 == 0:
-                keep(name, self._rough(tokens[name], scores, features[name]))
-            return labels[name]
+                labels.update({name: self._labels(route) for name, route in found.items()})
+            elif transform is not None:
+                matching[speaker] = transform
+            # The last search needs a rough route through long speech. Through short speech it would find the same.
+            for name, route in found.items():
+                if not is_short(self._sounds(tokens[name]), route.sounds) or (not adapts and next(room) > 0):
+                    routes[name] = route
 
         def last_search(name: str, scores: FrameScores) -> Route | None:
             sounds, ratios = self._sounds(tokens[name]), self._ratios(scores, features[name])
@@ -221,5 +219,7 @@ class Aligner:
         groups = by_speaker(FeatureSubset(features, list(tokens)), list(tokens), ADAPTATION_FRAMES)
         for _ in ordered_map(first_pass, groups, min(threads, len(groups))):
             pass
-        speech = adapt(model, FeatureSubset(features, list(labels)), list(labels), relabel, settings, threads)
+        speech = adapt(
+            model, FeatureSubset(features, list(labels)), list(labels), lambda name, _: labels[name], settings, threads
+        )
         return replace(speech, features=features, transforms={**matching, **speech.transforms}), last_search

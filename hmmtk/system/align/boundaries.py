@@ -30,6 +30,8 @@ CHANGE_POWER = 3.0
 LEAST_CHANGE, MOST_CHANGE = 1e-3, 20.0  # The most is about 18 dB in every band: a splice is no better a boundary.
 REACH_SECONDS = 0.4  # The furthest that a boundary moves from the best path's.
 PAUSE_BONUS = 2.0  # Over the best phone, in frames that are known to hold no word.
+# A pause as brief as this may be the closure of a stop, so its edges are that many times as uncertain.
+CLOSURE_SECONDS, CLOSURE_DOUBT = 0.2, 2.0
 LEAST_FRAMES = 1.0  # Of a phone.
 PHONES_AT_ONCE, OVERLAP = 80, 8
 POSTERIOR_BEAM = 10.0
@@ -51,10 +53,10 @@ class Boundaries:
     """In frames, for each edge of a PhoneSequence."""
 
     places: Floats  # The median of its distribution.
-    deviations: Floats  # The root mean square distance from that.
+    deviations: Floats  # The root mean square distance from that, before the spectrum's change is weighed in.
 
 
-def spectral_change(features: Floats, front_end: FrontEnd) -> Floats:
+def spectral_change(features: Floats, front_end: FrontEnd, seconds: float = CHANGE_SECONDS) -> Floats:
     """(frames + 1,) How far the log spectrum moves at each frame's edge. Constant for another program's features."""
     if front_end.kind == "external" or not len(features):
         return np.ones(len(features) + 1)
@@ -62,7 +64,7 @@ def spectral_change(features: Floats, front_end: FrontEnd) -> Floats:
     scales = np.linalg.norm(cosine_transform(front_end.cepstra, front_end.mel_bins, front_end.lifter), axis=1)
     if front_end.energy != "c0":
         scales[0] /= np.sqrt(front_end.mel_bins)
-    width = max(round(CHANGE_SECONDS / front_end.frame_shift_seconds), 1)
+    width = max(round(seconds / front_end.frame_shift_seconds), 1)
     sums = features[:, columns].take(np.arange(-width - 1, len(features) + width), 0, mode="clip").cumsum(0, np.float64)
     steps = (sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]) / (width * scales)
     return np.clip(np.linalg.norm(steps, axis=1), LEAST_CHANGE, MOST_CHANGE)
@@ -124,7 +126,7 @@ def _in_order(places: Floats) -> Floats:
     return owed + (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
 
 
-def _summarised(edge: Ints, frame: Ints, weight: Floats, usual: Ints, move: bool) -> Boundaries:
+def _medians(edge: Ints, frame: Ints, weight: Floats, usual: Ints) -> Floats:
     """Each frame's weight is spread evenly over half a frame on either side. An edge with none stays as usual."""
     keys, key = np.unique(edge.astype(np.int64) << 32 | frame, return_inverse=True)
     edge, frame, summed = keys >> 32, keys & 0xFFFFFFFF, np.bincount(key, weight)
@@ -133,9 +135,7 @@ def _summarised(edge: Ints, frame: Ints, weight: Floats, usual: Ints, move: bool
     halves = np.arange(len(placed)) + 0.5
     middle, places = total.searchsorted(halves), usual.astype(float)
     places[placed] = frame[middle] + 0.5 - (total[middle] - halves) / weight[middle]
-    places = _in_order(places) if move else usual.astype(float)
-    squares = np.bincount(edge, weight * (frame - places[edge]) ** 2, len(usual))
-    return Boundaries(places, np.sqrt(squares + 1 / 12))
+    return _in_order(places)
 
 
 def place_boundaries(
@@ -157,6 +157,11 @@ def place_boundaries(
                 edge, frame, posterior = (column[own] for column in found)
                 votes.append((edge + first, frame, posterior + 1e-30))
     edge, frame, weight = map(np.concatenate, zip(*votes, strict=True))
-    if change is None:
-        return _summarised(edge, frame, weight, phones.edges, False)
-    return _summarised(edge, frame, weight * change[frame] ** CHANGE_POWER, phones.edges, True)
+    places = phones.edges.astype(float)
+    if change is not None:
+        places = _medians(edge, frame, weight * change[frame] ** CHANGE_POWER, phones.edges)
+    squares = np.bincount(edge, weight * (frame - places[edge]) ** 2 / np.bincount(edge, weight)[edge], count + 1)
+    seconds = np.diff(places)[1:-1] * systems[0][0].front_end.frame_shift_seconds
+    is_brief_pause = np.pad((phones.units[1:-1] == 0) & (seconds < CLOSURE_SECONDS), 2)[: count + 2]
+    doubts = np.where(is_brief_pause[1:] | is_brief_pause[:-1], CLOSURE_DOUBT, 1)
+    return Boundaries(places, doubts * np.sqrt(squares + 1 / 12))

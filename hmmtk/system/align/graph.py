@@ -57,7 +57,7 @@ def tolerant_graph(
 ) -> TolerantGraph:
     """If not `in_order`, a long stay in the background forgets its place, and may end at any word of the transcript."""
     readable = np.array([bool(sound.readings) for sound in sounds], bool)
-    places, count = np.flatnonzero(readable), int(readable.sum())
+    places, count = np.flatnonzero(readable).tolist(), int(readable.sum())
     jump_cost = None if in_order else LONG_FACTOR / 2 * filler_cost
     sentence, words, owner, node_after = _readings([sounds[at] for at in places], jump_cost)
     pauses = {str(number): word.pause for number, word in enumerate(words) if word.pause is not None}
@@ -100,4 +100,4 @@ def tolerant_graph(
     ]
     final = np.append(graph.final, np.full(6 * (count + 1), -np.inf))
     final[[leaving[-1], brief[-1], long[-1]]] = 0
-    return TolerantGraph(make_graph(*joined(parts).columns(), final), np.append(places, NONE)[owner])
+    return TolerantGraph(make_graph(*joined(parts).columns(), final), np.array([*places, NONE])[owner])

@@ -12,9 +12,12 @@ from hmmtk.features.speech import activity, shows_levels, widened
 from hmmtk.features.store import FeatureSet, FeatureSubset
 from hmmtk.graphs.graph import NONE
 from hmmtk.models.model import Model
+from hmmtk.system.align.boundaries import spectral_change
+from hmmtk.system.align.ratios import smoothed
 
 PRIOR_FRAMES = 200  # With this many, a transform goes half of the way.
 LONG_PAUSE_SECONDS, KEPT_SECONDS = 1.2, 0.1
+HELD_SECONDS, HELD_CHANGE = 0.2, 3.0  # A sound is held if its spectrum changes less than this for so long.
 LOCAL_SECONDS = 1.0  # On either side.
 
 
@@ -32,9 +35,16 @@ def with_short_pauses(speech: Bools, front_end: FrontEnd) -> Bools:
     return ~widened(~widened(speech, reach), reach - kept)
 
 
+def held(features: Floats, front_end: FrontEnd) -> Bools:
+    """The loud frames of long vowels and notes, which would draw a mean to themselves."""
+    core, reach = activity(features, front_end).core, round(HELD_SECONDS / front_end.frame_shift_seconds)
+    change = smoothed(spectral_change(features, front_end, HELD_SECONDS / 2)[1:], reach // 2)
+    return core & widened(core & (change < HELD_CHANGE), reach // 2)
+
+
 def _counted(features: Floats, front_end: FrontEnd, among: Bools | bool = True) -> Bools:
     """The frames that the front end would take its mean over, if it heard only those `among` them."""
-    found = activity(features, front_end)
+    found, among = activity(features, front_end), among & ~held(features, front_end)
     if front_end.speech_only:
         return replace(found, speech=found.speech & among).core
     return with_short_pauses(found.speech & among, front_end)
@@ -97,7 +107,7 @@ class RecentredFeatures(FeatureSubset):
             features[:, _statics(self.front_end)] -= self._means[self._group(name)].astype(np.float32)
         return features
 
-    def recentre(self, spoken: Mapping[str, Bools]) -> None:
+    def recentre(self, spoken: Mapping[str, Bools | bool]) -> None:
         """spoken: the frames to keep, of some utterances."""
         sums: dict[str, Floats] = {}
         for name, among in spoken.items():

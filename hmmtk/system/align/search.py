@@ -4,7 +4,6 @@ Short speech is searched exactly. In long speech a first search may take up the 
 cannot get lost. The speech is cut where that search heard the transcript in order, and each piece is searched exactly.
 """
 
-import math
 from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
@@ -26,18 +25,18 @@ from hmmtk.system.align.words import Sound
 PIECE_FRAMES = 1000
 MOST_ACTIVE = 1000
 # An exact search has at most this many frames and words. Between anchors that are further apart it takes the two ends.
-MOST_FRAMES, MOST_WORDS = 4000, 250
+MOST_FRAMES, MOST_WORDS = 3000, 250
 KEPT_GRAPHS = 1000
 # A transcript fits if it MOSTLY covers the speech, or the speech it, with scores CLOSE to the best. Otherwise it must
 # save a share of the shortfall that it has in reverse order, which is at most WORD_SHORTFALL for each word.
-FEWEST_TO_JUDGE, MOSTLY, CLOSE, LEAST_SAVING, WORD_SHORTFALL = 5, 0.9, 3.0, 0.22, 300.0
+FEWEST_TO_JUDGE, MOSTLY, CLOSE, LEAST_SAVING, WORD_SHORTFALL = 5, 0.9, 3.0, 0.25, 300.0
 
 
 @dataclass(frozen=True)
 class AlignmentSettings:
     """Costs and the beam are in the units of the background's likelihood ratios, so they suit every model."""
 
-    beam: float = 400.0
+    beam: float = 340.0
     threshold: float = 0.0  # In nats a frame, added to the background.
     filler_level: float = 0.4  # A frame's filler score lies this far from its best score towards its median.
     filler_cost: float = 30.0
@@ -85,7 +84,8 @@ class Route:
     def well_explained(self) -> Bools:
         """The frames of the words that beat the background, but for those that count for little."""
         word = np.cumsum(np.diff(self.sounds, prepend=NONE) != 0)
-        return (self.sounds != NONE) & (np.bincount(word, self.ratios)[word] > 0) & (self.weights > 0.5)
+        is_good = (self.sounds != NONE) & (np.bincount(word, self.ratios)[word] > 0)
+        return is_good & (self.weights > 0.5)
 
 
 def _joined(routes: Sequence[Route]) -> Route:
@@ -97,6 +97,7 @@ class Router:
 
     def __init__(self, model: Model, settings: AlignmentSettings) -> None:
         self._model, self._settings = model, settings
+        self._pruning = SearchSettings(1.0, 0.0, settings.beam, MOST_ACTIVE)
         self._graph = lru_cache(KEPT_GRAPHS)(
             lambda sounds: tolerant_graph(model, sounds, settings.filler_cost, settings.skip_cost)
         )
@@ -106,19 +107,20 @@ class Router:
         if is_short(sounds, ratios):
             return self._exact(sounds, np.arange(len(sounds)), ratios)
         graph = tolerant_graph(self._model, sounds, self._settings.filler_cost, self._settings.skip_cost, False)
-        return self._search(graph, ratios, SearchSettings(1.0, 0.0, self._settings.beam, MOST_ACTIVE))
+        return self._search(graph, ratios, self._pruning)
 
     def in_order(self, sounds: Sequence[Sound], ratios: Ratios, rough: Route | None = None) -> Route:
         """rough: what `rough` found, perhaps with other scores of the same frames."""
         rough = rough or self.rough(sounds, ratios)
         if is_short(sounds, ratios):
             return rough
-        edges, routes = [(0, 0), *_cuts(sounds, rough), (len(sounds), len(ratios))], []
+        edges, starts, routes = [(0, 0), *_cuts(sounds, rough), (len(sounds), len(ratios))], rough.words[:, 0], []
         for (first, start), (last, end) in zip(edges, edges[1:], strict=False):
-            waiting = np.arange(first, last)
+            waiting, heard = np.arange(first, last), rough.sounds[starts[slice(*starts.searchsorted([start, end]))]]
+            is_clean = [sounds[at] for at in heard] == list(sounds[first:last])
             for frames, has_words in _ends(start, end):
                 places = np.delete(waiting, np.s_[MOST_WORDS // 2 : -MOST_WORDS // 2]) if has_words else waiting[:0]
-                routes.append(self._exact(sounds, places, ratios[frames]))
+                routes.append(self._exact(sounds, places, ratios[frames], is_clean))
                 waiting = waiting[waiting > routes[-1].sounds.max(initial=NONE)]
         return _joined(routes)
 
@@ -128,20 +130,30 @@ class Router:
         A poor model fits the right words as badly as a good one fits wrong ones. What tells them apart is that wrong
         words do no worse in reverse order.
         """
-        count, in_word = sum(bool(sound.readings) for sound in sounds), route.sounds != NONE
-        if count < FEWEST_TO_JUDGE or not in_word.any():
-            return bool(in_word.any()) or all(sound.guessed for sound in sounds)
+        readable, in_word = np.array([bool(sound.readings) for sound in sounds], bool), route.sounds != NONE
         found = np.unique(route.sounds[in_word])
-        is_unbroken = len(found) > MOSTLY * sum(bool(sound.readings) for sound in sounds[found[0] : found[-1] + 1])
-        is_whole = len(found) > MOSTLY * count or in_word[route.is_speech].sum() > MOSTLY * route.is_speech.sum()
-        if is_unbroken and is_whole and route.shortfalls[in_word].sum() < CLOSE * route.weights[in_word].sum():
+        if readable.sum() < FEWEST_TO_JUDGE or not len(found):
+            return bool(len(found)) or all(sound.guessed for sound in sounds)
+        shares = len(found) / readable.sum(), in_word[route.is_speech].sum() / max(route.is_speech.sum(), 1)
+        if max(shares) < 0.5:
+            return False
+        is_close = route.shortfalls[in_word].sum() < CLOSE * route.weights[in_word].sum()
+        if is_close and min(max(shares), len(found) / readable[found[0] : found[-1] + 1].sum()) > MOSTLY:
             return True
-        control = self.in_order(sounds[::-1], ratios).shortfalls.sum()
-        return bool(control - route.shortfalls.sum() > LEAST_SAVING * min(control, WORD_SHORTFALL * count))
+        frames, places = slice(None), slice(None)
+        if len(ratios) > 2 * MOST_FRAMES:  # An excerpt will do.
+            middle = int(np.median(np.flatnonzero(in_word)))
+            words = route.words[np.argsort(np.abs(route.words[:, 0] - middle))[: MOST_WORDS // 4]]
+            frames = slice(words.min(), words.max())
+            places = slice(route.sounds[frames][0], route.sounds[frames][-1] + 1)
+        control = self.in_order(sounds[places][::-1], ratios[frames]).shortfalls.sum()
+        most = min(control, WORD_SHORTFALL * readable[places].sum())
+        return bool(control - route.shortfalls[frames].sum() > most * min(LEAST_SAVING, (1 - min(shares)) / 2))
 
-    def _exact(self, sounds: Sequence[Sound], places: Ints, ratios: Ratios) -> Route:
+    def _exact(self, sounds: Sequence[Sound], places: Ints, ratios: Ratios, is_clean: bool = False) -> Route:
+        """is_clean: the first search heard just these words, so a beam is safe."""
         graph = self._graph(tuple(sounds[at] for at in places))
-        route = self._search(graph, ratios, SearchSettings(1.0).unpruned())
+        route = self._search(graph, ratios, self._pruning if is_clean else self._pruning.unpruned())
         return replace(route, sounds=np.append(places, NONE)[route.sounds])
 
     def _search(self, graph: TolerantGraph, ratios: Ratios, pruning: SearchSettings) -> Route:
@@ -150,7 +162,8 @@ class Router:
         for first in range(0, len(ratios), PIECE_FRAMES):
             parts += [trellis.partial_traceback()] if first else []
             trellis.advance(ratios.scores, first, first + PIECE_FRAMES)
-        trellis.finish(anywhere=pruning.beam < math.inf)
+        if not trellis.finish():
+            trellis.finish(anywhere=True)
         parts.append(trellis.best_path())
         columns = zip(*((p.distribution, p.transition, p.word, p.frame, p.scores) for p in parts), strict=True)
         distribution, transition, word, frame, totals = map(np.concatenate, columns)
@@ -191,7 +204,8 @@ def _cuts(sounds: Sequence[Sound], rough: Route) -> list[tuple[int, int]]:
     """The sound and the frame at which each later piece starts: the anchor with the clearest pause before it."""
     starts, ends = rough.words.T
     readable = np.flatnonzero([bool(sound.readings) for sound in sounds])
-    heard, written = anchors([sounds[at] for at in rough.sounds[starts]], [sounds[at] for at in readable]).T
+    gains = np.diff(np.append(0, rough.ratios.cumsum())[rough.words]).ravel().clip(1)
+    heard, written = anchors([sounds[at] for at in rough.sounds[starts]], [it for it in sounds if it.readings], gains).T
     opens, closes, unexplained = ends[heard - 1], starts[heard], np.append(0, rough.unexplained.cumsum())
     is_clear = (unexplained[opens] == unexplained[closes]) & (readable[written] - readable[written - 1] == 1)
     order = np.lexsort((opens - closes, closes // PIECE_FRAMES))

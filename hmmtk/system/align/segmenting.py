@@ -9,7 +9,7 @@ import numpy as np
 from hmmtk.arrays import Floats
 from hmmtk.io.ctm import Interval
 from hmmtk.io.datadir import Utterance
-from hmmtk.system.align.times import EXTRA_SPEECH, POOR_FIT, AlignedSpeech
+from hmmtk.system.align.times import EXTRA_SPEECH, POOR_FIT, UNCERTAIN, AlignedSpeech
 
 MARGIN_SECONDS = 0.5  # The most of a pause that is kept on each side of a cut.
 LEAST_CHATTER_SECONDS = 1.0  # Untranscribed speech as long as this is cut out.
@@ -72,7 +72,8 @@ def fitting_pieces(utterance: Utterance, duration: float, aligned: AlignedSpeech
 
     One word alone that fits badly stays: it is more likely to be slurred than lost.
     """
-    gaps = [(it.start, it.end) for it in aligned.misfits if it.problem != POOR_FIT or len(it.words) > 1]
+    lost = [it for it in aligned.misfits if it.problem != UNCERTAIN]
+    gaps = [(it.start, it.end) for it in lost if it.problem != POOR_FIT or len(it.words) > 1]
     if not gaps:
         return [(utterance, mean_score(aligned.words))]
     utterance = replace(utterance, features="", cmvn="")  # They are the whole's.

@@ -17,11 +17,11 @@ from hmmtk.system.align.search import Route
 from hmmtk.system.align.words import Sound
 
 NOT_FOUND, POOR_FIT, EXTRA_SPEECH = "words not found", "poor fit", "speech not in the transcript"
-NO_FIT = "transcript does not fit"
-LEAST_EXTRA_SECONDS = 0.2
+NO_FIT, UNCERTAIN = "transcript does not fit", "uncertain"
+LEAST_SCORE = 0.1
+LEAST_EXTRA_SECONDS, SEAM_SECONDS = 0.2, 0.05
 LEAST_WORD_SECONDS = 0.01
-HALVING_SECONDS = 0.04  # Of uncertainty, over both boundaries, that halves a score.
-FIT_SCALE = 8.0
+HALVING_SECONDS, HALVING_SHORTFALL = 0.06, 10.0  # Either halves a score.
 
 
 @dataclass(frozen=True)
@@ -61,13 +61,14 @@ class _Piece:
     end: float = 0.0
     phones: tuple[AlignedInterval, ...] = ()
     problem: str = ""
-    fit: float = 0.0  # What its mean frame gains on the filler.
+    at_seam: bool = False  # Untranscribed speech runs into it, with no pause between.
+    shortfall: float = 0.0  # The mean of its frames'; see Route.
 
 
-def score_of(fit: float, start_uncertainty: float, end_uncertainty: float) -> float:
+def score_of(shortfall: float, *uncertainties: float) -> float:
     """Near 1 for sharp boundaries round a sound that is like the model's, and near 0 if either is lacking."""
-    sharpness = 1 / (1 + (start_uncertainty**2 + end_uncertainty**2) / HALVING_SECONDS**2)
-    return sharpness * (1 + math.tanh(fit / FIT_SCALE)) / 2
+    doubts = max(shortfall, 0) / HALVING_SHORTFALL, *(it / HALVING_SECONDS for it in uncertainties)
+    return 1 / math.prod(1 + doubt**3 for doubt in doubts)
 
 
 def _found(
@@ -80,23 +81,23 @@ def _found(
     boundaries = place(PhoneSequence(units, route.positions[starts], edges, route.distributions == NONE))
     clock = np.concatenate([[0], np.arange(1, len(in_word)) * shift + model.front_end.frame_offset_seconds, [duration]])
     times = np.interp(boundaries.places, np.arange(len(clock)), np.minimum(clock, duration)).tolist()
-    doubts, gains = (boundaries.deviations * shift).tolist(), np.append(0, route.ratios.cumsum())[edges].tolist()
-    frames, owners = edges.tolist(), route.sounds[starts].tolist()
-
-    def fit(first: int, last: int) -> float:
-        return (gains[last + 1] - gains[first]) / (frames[last + 1] - frames[first])
+    doubts, owners = (boundaries.deviations * shift).tolist(), route.sounds[starts].tolist()
+    ratios, shortfalls, weights = (
+        np.add.reduceat(column, starts).tolist() for column in (route.ratios, route.shortfalls, route.weights)
+    )
 
     def phone(at: int, token: int) -> AlignedInterval:
-        score = score_of(fit(at, at), doubts[at], doubts[at + 1])
+        score = score_of(shortfalls[at] / weights[at], doubts[at], doubts[at + 1])
         label = model.topology.units[units[at]]
         return AlignedInterval(times[at], times[at + 1], label, score, doubts[at], doubts[at + 1], token)
 
     found, audible = {}, [at for at, piece in enumerate(pieces) if piece.sound]
     for sound, group in groupby(np.flatnonzero(units > 0).tolist(), owners.__getitem__):
         own, piece = list(group), pieces[audible[sound]]
-        phones, gain = tuple(phone(at, piece.token) for at in own), fit(own[0], own[-1])
-        span = phones[0].start, phones[-1].end
-        found[audible[sound]] = _Piece(piece.token, piece.sound, *span, phones, POOR_FIT * (gain < 0), gain)
+        phones = tuple(phone(at, piece.token) for at in own)
+        ratio, shortfall, weight = (sum(column[at] for at in own) for column in (ratios, shortfalls, weights))
+        span, problem = (phones[0].start, phones[-1].end), POOR_FIT * (ratio < 0)
+        found[audible[sound]] = _Piece(piece.token, piece.sound, *span, phones, problem, False, shortfall / weight)
     return found
 
 
@@ -141,7 +142,9 @@ def _word(token: str, pieces: list[_Piece], start: float, end: float) -> Aligned
     doubts = first[0].start_uncertainty if first else None, last[-1].end_uncertainty if last else None
     score = 0.0 if problem == NOT_FOUND else None
     if score is None and doubts[0] is not None and doubts[1] is not None:
-        score = score_of(min(piece.fit for piece in pieces if piece.phones), doubts[0], doubts[1])
+        score = score_of(max(piece.shortfall for piece in pieces), doubts[0], doubts[1])
+    if score is not None and not problem and (score < LEAST_SCORE or any(piece.at_seam for piece in pieces)):
+        problem = UNCERTAIN
     return AlignedInterval(start, end, token, score, *doubts, pieces[0].token, problem)
 
 
@@ -191,6 +194,10 @@ def read_route(
         timed += _share_speech(waiting, heard, shift, clock)
         if len(heard) * shift >= LEAST_EXTRA_SECONDS and not any(it.sound and it.sound.guessed for it in waiting):
             extra.append(Misfit(float(heard[0]), float(heard[-1] + shift), EXTRA_SPEECH))
+            if piece and piece.start - extra[-1].end < SEAM_SECONDS:
+                piece = replace(piece, at_seam=True)
+            if (last := at - len(waiting) - 1) >= 0 and extra[-1].start - clock < SEAM_SECONDS:
+                timed[last] = replace(timed[last], at_seam=True)
         if piece:
             timed.append(piece)
             clock = piece.end

@@ -147,7 +147,9 @@ class Pronouncer:
             return ()
         known = [letter for letter in letters if letter in self._letters]
         if 2 * len(known) <= len(letters):  # Another script.
-            return ()
+            from anyascii import anyascii
+
+            return self._guess(roman) if not self._is_spelt and (roman := anyascii(word)) != word else ()
         if self._is_spelt and len(known) == len(letters):
             return letters
         return self._rules.pronounce(word) if self._rules else ()
