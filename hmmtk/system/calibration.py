@@ -29,8 +29,10 @@ ROUNDS = 5  # Of decoding and tuning; each can move the weight by a factor of 2.
 CAP_DOUBLINGS = 2
 # Past MOST_ACTIVE, doubling the cap is dear. It must change this many words for each error, as few changes are gains.
 CHANGES_PER_ERROR = 0.3
-LOST_WORDS = 0.002  # The share of its own words that a system may lose to the background.
-THRESHOLD_STEPS = 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 32  # Below the usual one, for scores of the usual scale.
+# Tried in turn, for scores of the usual scale, until the system loses no more than this share of its own words.
+THRESHOLDS, LOST_WORDS = (2, 1, 0, -2, -2.5, -3, -4, -5, -6, -8, -10, -14, -18, -34), 0.004
+# A system that can bear more than the usual threshold must lose no word, and leaves this much for worse recordings.
+THRESHOLD_MARGIN = 1.5
 MOST_KEPT_SCORES = 2**26  # 270 MB.
 
 Found = dict[str, Recognition]
@@ -132,12 +134,13 @@ def calibrate(
 
     threshold, harmed = given.threshold, sample.names
     scale = float(np.mean([stream.exponent for stream in decoder.model.streams]))
-    for step in (0, *THRESHOLD_STEPS) if "threshold" not in fixed else ():
-        threshold = float(f"{scale * (SearchSettings.threshold - step):.3g}")
-        heard = decode(replace(settings, threshold=threshold), names=harmed)
+    for step in THRESHOLDS if "threshold" not in fixed else ():
+        is_strict = step > SearchSettings.threshold
+        heard = decode(replace(settings, threshold=scale * step), names=harmed)
         losses = np.maximum(errors(heard) - errors({name: best[name] for name in heard}), 0)
-        log.info(f"threshold {threshold:g} loses {losses.sum()} words")
-        if losses.sum() <= 1 + LOST_WORDS * tuned.words:
+        log.info(f"threshold {scale * step:.3g} loses {losses.sum()} words")
+        threshold = float(f"{scale * (step - is_strict * THRESHOLD_MARGIN):.3g}")
+        if losses.sum() <= (0 if is_strict else max(LOST_WORDS * tuned.words, 1)):
             break
         harmed = [name for name, lost in zip(heard, losses, strict=True) if lost]
     return replace(settings, threshold=threshold, mbr=given.mbr)

@@ -64,10 +64,9 @@ def test_the_cap_is_doubled_while_it_loses_best_paths(system, tiny_corpus, monke
 
 
 def test_the_threshold_falls_until_a_system_hears_its_own_speech(system, tiny_corpus, monkeypatch):
-    assert calibrated(system, tiny_corpus).threshold == SearchSettings.threshold
-    monkeypatch.setattr(SearchSettings, "threshold", 200.0)
-    monkeypatch.setattr(calibration, "THRESHOLD_STEPS", (1, 202, 300))
-    assert calibrated(system, tiny_corpus).threshold == -2
+    monkeypatch.setattr(calibration, "THRESHOLDS", (200, 100, -1, -300))
+    assert calibrated(system, tiny_corpus).threshold == -1 - calibration.THRESHOLD_MARGIN
+    assert calibrated(system, tiny_corpus, "--threshold=-inf").threshold == -np.inf
 
 
 def test_beams_that_were_not_chosen_for_this_graph_are_widened(system, tiny_corpus):
