@@ -54,8 +54,8 @@ class NgramModel:
 def read_arpa(path: Path) -> NgramModel:
     """Read a plain or gzipped ARPA file, or Sphinx's binary form of one. Whatever precedes its header is a comment."""
     if is_trie(path):
-        words, orders = read_trie(path, LOG_ZERO)
-        return NgramModel(words, tuple(NgramTable(*order) for order in orders))
+        names, orders = read_trie(path, LOG_ZERO)
+        return NgramModel(names, tuple(NgramTable(*order) for order in orders))
     lines = composed(read_text(path)).split("\n")
     if (dialect := next(filter(None, map(str.strip, lines)), "")[:5]) in ("iARPA", "qARPA"):
         raise InputError(
