@@ -7,6 +7,7 @@ set -euo pipefail
 dev='' # A data directory. Without it, dev is held out of the training set.
 lexicon='' # Without it, words are spelt by their letters.
 g2p=false # Guess the pronunciations of training words that the lexicon lacks.
+cut=true # Cut the long utterances. A recipe that has a model to cut them with turns this off.
 sittings='' # A regular expression: each sitting of a speaker, which it finds in a recording's id, counts as a speaker.
 note='' # A file that says what the speech is and whose, and is shown with the results.
 . "$HMMTK_ROOT/utils/parse_options.sh"
@@ -29,7 +30,7 @@ else
   put_file "$lexicon" "$out/lexicon.txt"
 fi
 
-if [[ -f $out/train/too_long.txt ]]; then
+if $cut && [[ -f $out/train/too_long.txt ]]; then
   mv "$out/train" "$out/uncut"
   cut_recordings.sh --nj "$nj" --cmd "$cmd" "$out/uncut" "$out/lexicon.txt" "$out/train"
 fi

@@ -32,6 +32,7 @@ _LONGEST_TAG = 12  # Words. Brackets further apart do not belong together, or ho
 _LONGEST_PHRASE = 4  # Words.
 _LONGEST_WORD = 100  # Characters.
 _MOST_JOINTS = 20
+_LEAST_LISTED = 0.7  # Of the letters of a text's words. Short words are listed by chance in any language.
 
 # What a Speller guesses at.
 JOINED_TAG = "bracketed phrases are taken for one tag each"
@@ -250,3 +251,12 @@ def missing_words(transcripts: Iterable[Words], lexicon: Lexicon) -> list[tuple[
     """The words that the lexicon lacks, with their counts, most frequent first."""
     counts = Counter(word for words in transcripts for word in words if word not in lexicon.entries)
     return sorted(counts.items(), key=lambda item: (-item[1], item[0]))
+
+
+def is_in_language(tokens: Iterable[str], lexicon: Lexicon) -> bool:
+    """Whether a text is in the language of a large lexicon."""
+    speller, letters = Speller(lexicon), Counter[bool]()
+    for token, count in Counter(tokens).items():
+        for word in () if is_numeral(token) else speller.words(token):
+            letters[word in lexicon.entries] += count * len(word) * (not is_tag(word))
+    return letters[True] >= _LEAST_LISTED * letters.total()

@@ -16,14 +16,19 @@ _PLAINER = str.maketrans("ɡ:", "gː", STRESS_MARKS + TIE_BARS)
 _STRESS = re.compile(r"""^["%']+(?=.)|(?<=\D)\d$""")
 
 
-def _plain(phone: str) -> str:
+def is_speech_sound(phone: str) -> bool:
+    """Not a tag, nor Kaldi's or Sphinx's name for silence or noise."""
+    return not (is_tag(phone) or re.fullmatch(r"sil|spn|nsn|\+.+\+", plain_phone(phone).lower()))
+
+
+def plain_phone(phone: str) -> str:
     """Without Kaldi's place in the word, IPA's stress marks and ties, and the choice between look-alikes."""
     return re.sub("(?<=.)_[BEIS]$", "", phone).translate(_PLAINER)
 
 
 def _in_one_case(phones: Collection[str]) -> bool:
     """SAMPA tells phones apart by case, and so is never in one. Names of silence and noise often break the rule."""
-    letters = "".join(_plain(it) for it in phones if not is_tag(it) and _plain(it).lower() not in ("sil", "spn", "nsn"))
+    letters = "".join(plain_phone(it) for it in phones if is_speech_sound(it))
     return letters.isupper() or letters.islower()
 
 
@@ -32,7 +37,7 @@ def nearest_units(phones: Collection[str], units: Collection[str]) -> dict[str, 
     any_case = _in_one_case(phones) and _in_one_case(units)
 
     def forms(phone: str) -> tuple[str, str]:
-        plain = _plain(phone).lower() if any_case else _plain(phone)
+        plain = plain_phone(phone).lower() if any_case else plain_phone(phone)
         return plain, _STRESS.sub("", plain)
 
     # Where a model has several stresses of a vowel, the bare one serves, or else the one with main stress.

@@ -24,6 +24,10 @@ TRANSITION_WEIGHT = 0.5
 SPEECH_MEAN = 6.8, 2.4, -0.7, 1.9, -2.1, -1.2, -1.0, -1.1, 0.1, -0.6, 0.3, 0.0, 0.1
 
 
+def is_installed() -> bool:
+    return importlib.util.find_spec("pocketsphinx") is not None
+
+
 def package_folder() -> Path:
     """Where the model's files are. Nothing of pocketsphinx is run."""
     if not ((package := importlib.util.find_spec("pocketsphinx")) and package.origin):
