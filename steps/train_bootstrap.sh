@@ -13,8 +13,9 @@ need_arguments 3 "$@"
 train=$1 lexicon=$2 out=$3
 data=$(data_of "$train" "$data")
 
+mkdir -p "$out"
 run_one "$out/log/init.log" bootstrap-model ${phone_map:+--phone-map "$phone_map"} \
-  "$foreign/model.npz" "$lexicon" "$train" "$out/model.npz"
+  "$foreign/model.npz" "$lexicon" "$train" "$out/model.npz" >"$out/phone_map.txt"
 put_file "$lexicon" "$out/lexicon.txt"
 compile_graphs "$data" "$out"
 # The borrowed Gaussians only align the speech. A tree with no questions then starts a model of the new language's own.

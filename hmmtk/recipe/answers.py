@@ -65,6 +65,15 @@ class Rehearsal:
 
         return bool(load_front_end(Path(config)).encoder)
 
+    def choose_start(self, data: str, given: str, phone_map: str, front_end: str) -> Answer:
+        """What the align recipe borrows from. Until it has its data, this is a guess, as is the next answer."""
+        return given != "none" and (given or "english")
+
+    def has_speech_to_train(self, data: str) -> bool:
+        from hmmtk.recipe.start import has_speech_to_train
+
+        return not Path(data, "text").is_file() or has_speech_to_train(Path(data))
+
     def best_on_dev(self, *words: str) -> str:
         return next(iter(self._candidates(words)), "unknown")
 
@@ -123,6 +132,19 @@ class Run(Rehearsal):
         if len(systems) < 2 or not self._has_results() or not (self.work / "data/dev/text").is_file():
             return super().best_on_dev(*words)
         return choosing.best_on_dev(self.work, systems, "--smoothed" in words, "--benefit-of-doubt" in words)
+
+    def choose_start(self, data: str, given: str, phone_map: str, front_end: str) -> Answer:
+        from hmmtk.recipe.start import choose_start
+
+        self._stage_count = 0
+        if not self._has_results():
+            return super().choose_start(data, given, phone_map, front_end)
+        return str(choose_start(Path(data), given, bool(phone_map), front_end != "mfcc") or "")
+
+    def dictionary_for(self, data: str, system: str) -> Answer:
+        from hmmtk.recipe.start import dictionary_for
+
+        return self._has_results() and str(dictionary_for(Path(data), Path(system)) or "")
 
     def lacks_words(self, percentage: str) -> bool:
         files = self.work / "lang/lm.arpa", self.work / "data/dev/text"

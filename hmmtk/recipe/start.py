@@ -21,15 +21,17 @@ def has_speech_to_train(data: Path) -> bool:
     return any(total >= 60 * TRAINING_MINUTES for total in seconds)
 
 
-def choose_start(data: Path, given: str, needs_own_features: bool) -> Path | None:
+def choose_start(data: Path, given: str, has_phone_map: bool, has_front_end: bool) -> Path | None:
     """The system to borrow from, if any. The choice is told to the user."""
     is_enough, too_little = has_speech_to_train(data), f"under {TRAINING_MINUTES} minutes of speech"
-    if given == NOTHING or (not given and is_enough and (needs_own_features or not is_installed())):
+    if given == NOTHING or (not (given or has_phone_map) and is_enough and not is_installed()):
+        if has_phone_map:
+            raise InputError(f"--phone-map needs a system to map to; leave out it or --bootstrap {NOTHING}")
         log.info("training from nothing")
         if not is_enough:
             log.warn(f"there is {too_little}, so words may be seconds out; check them, or leave out --bootstrap")
         return None
-    if not (given or is_installed()):
+    if not (given or is_enough or is_installed()):
         raise InputError(
             f"there is {too_little}, which is too little to train on from nothing; install the ready system to "
             f"start from, with: pip install 'hmmtk[{NAME}]'; or name another with --bootstrap"
@@ -39,7 +41,7 @@ def choose_start(data: Path, given: str, needs_own_features: bool) -> Path | Non
         raise InputError(f"{given}: there is no model.npz here; give --bootstrap a system, {NAME} or {NOTHING}")
     plan = "and then training on the speech" if is_enough else f"since {too_little} is too little to train on"
     log.info(f"starting from {given or NAME}: adapting its phones, {plan}")
-    if needs_own_features:
+    if has_front_end and not is_enough:
         log.warn(f"--front-end is not used, because the features are those of {given or NAME}")
     return system.directory.absolute()
 

@@ -17,7 +17,7 @@ def test_a_folder_becomes_textgrids_of_the_same_names_and_a_system(root, tiny_co
         (folder := tmp_path / "my corpus" / name[:3]).mkdir(parents=True, exist_ok=True)
         (folder / f"take {name[4:]}.wav").symlink_to(tiny_corpus.audio(name))
         (folder / f"take {name[4:]}.txt").write_text(" ".join(words).capitalize() + ".")
-    command = root / "bin/hmmtk", "run", "align", "--corpus", "my corpus", "--nj", "1"
+    command = root / "bin/hmmtk", "run", "align", "--corpus", "my corpus", "--bootstrap", "none", "--nj", "1"
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     errors = []
