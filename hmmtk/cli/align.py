@@ -15,6 +15,7 @@ from hmmtk.cli.options.neural import export_options, network_options
 from hmmtk.cli.options.system import system_argument
 from hmmtk.cli.options.transcribed import alignment_options, is_data_dir, read_speech, speech_argument
 from hmmtk.data.importing import ImportSettings
+from hmmtk.data.normalise import is_in_language
 from hmmtk.errors import InputError
 from hmmtk.io.atomic import remove, together, write_lines, write_text
 from hmmtk.io.lexicon import read_lexicon
@@ -111,11 +112,16 @@ def command(
     that do not fit their transcripts; and missing_words.txt, the words that the lexicon lacks, with their counts and
     the phones that were guessed.
     """
-    model, (data, _) = system.model, read_speech(speech, import_settings)
+    model, (data, written) = system.model, read_speech(speech, import_settings)
     exporter = Exporter(model, data, export)
     if network:
         (model, data), adaptation = network.stand_in(model, data), AdaptationSettings(passes=0)
     lexicon = read_lexicon(system.lexicon)
+    if system.language and not is_in_language((word for words in written.values() for word in words), lexicon):
+        log.warn(
+            f"much of the text is not in the system's language ({system.language}), and is read as if it were; for "
+            "another language, put the recordings and texts in a folder and run: hmmtk run align --corpus FOLDER"
+        )
     aligner = Aligner(model, lexicon, settings, adaptation, system.partner_models)
     if not (network or export.kinds or import_settings.keep_intervals):  # These keep to the utterances as given.
         data = with_cues_at_speech(aligner, data, threads)
