@@ -9,11 +9,12 @@ from collections.abc import Collection
 
 from hmmtk.data.phones import is_speech_sound, plain_phone
 from hmmtk.io.orthography import unaccented
+from hmmtk.io.text import split_words
 
 Likeness = tuple[tuple[str, ...], ...]
 
-_VOWELS = "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW".split()
-_CONSONANTS = "B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH".split()
+_VOWELS = split_words("AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW")
+_CONSONANTS = split_words("B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH")
 # IPA, and Latin letters with their usual values. A comma ends an entry, and | separates choices.
 _TABLE = """
 a ا א=AA|AE|AH, ɑ ɒ=AA|AO, æ ɶ=AE, ɐ ʌ=AH|AA, ə ɘ ɵ ɤ=AH|UH, e=EY|EH|IH, ɛ ε=EH, ɜ ɝ ɚ ɞ=ER|AH, ø œ ö=ER|UH|EH, ä=AE|EH,
@@ -21,8 +22,8 @@ i=IY|IH, ɪ ɩ=IH, ɨ ı ᵻ=IH|AH, y=Y|IY|UW, ʏ ü ʉ=UW|IH, o=OW|AO, ɔ=AO, u
 aɪ=AY, aʊ=AW, eɪ=EY, oʊ əʊ=OW, ɔɪ=OY, ou=UW|OW, eu=ER|UW, oo=UW|OW|AO, ee=IY|EY|EH,
 p ʘ=P|B, b ɓ ʙ=B, t ʈ ǀ ǃ ǂ ǁ=T|D, d ɖ ɗ đ=D, k q=K|G, g ɡ ɢ ɠ ʛ=G, c=K|CH|S, ɟ ʄ=JH|G, ʔ ʡ ʕ '=HH|AH|T,
 m ɱ=M, n ɳ=N, ŋ ɴ=NG, ɲ ñ ny gn=N|NG|Y, ng=NG|G, l ɫ ɭ ʟ=L, ʎ=L|Y, ɬ ɮ=SH|L, ł=W|L, r ɾ ɽ ɺ=R|D, ɹ ɻ=R, ʀ ʁ=R|HH|G,
-f ɸ ph=F|P, v ʋ ⱱ=V|W, β=V|B, θ þ=TH, th=TH|T, ð dh=DH, s ß=S, z=Z|S, ʃ ʂ ɕ ɧ š ş ś sh sch=SH, ʒ ʐ ʑ ž ż ź=ZH, zh=ZH|Z|JH,
-ç=SH|S|HH, x=HH|K|S|SH, χ ħ ʜ kh c'h=HH|K, ɣ ğ gh=G|HH, h ɦ=HH, j=Y|JH|ZH, ʝ=Y, w ʍ ɰ ɥ=W,
+f ɸ ph=F|P, v ʋ ⱱ=V|W, β=V|B, θ þ=TH, th=TH|T, ð dh=DH, s ß=S, z=Z|S, ʃ ʂ ɕ ɧ š ş ś sh sch=SH, ʒ ʐ ʑ ž ż ź=ZH,
+zh=ZH|Z|JH, ç=SH|S|HH, x=HH|K|S|SH, χ ħ ʜ kh c'h=HH|K, ɣ ğ gh=G|HH, h ɦ=HH, j=Y|JH|ZH, ʝ=Y, w ʍ ɰ ɥ=W,
 tʃ tɕ ʈʂ ʧ č ć=CH, ch=CH|SH|K|HH, dʒ dʑ ɖʐ ʤ=JH, ʦ=T S, ʣ=D Z
 """
 _ARPABET = {"AX": "AH", "AXR": "ER", "IX": "IH", "UX": "UW", "DX": "D", "EL": "L", "EM": "M", "EN": "N", "NX": "N"}

@@ -30,7 +30,10 @@ def read_phone_map(path: Path, foreign: Sequence[str]) -> dict[str, Likeness]:
     """Lines of `phone foreign_phone...`, where A|B mixes two. Others that begin with # are comments."""
     mapping: dict[str, Likeness] = {}
     for number, phone, rest in read_rows(path):
-        fields, place = takewhile(lambda field: field in foreign or field[0] != "#", rest.split()), f"{path}, line {number}"
+        fields, place = (
+            takewhile(lambda field: field in foreign or field[0] != "#", rest.split()),
+            f"{path}, line {number}",
+        )
         likeness = tuple((field,) if field in foreign else likeness_of(field)[0] for field in fields)
         unknown = [name for choices in likeness for name in choices if name not in foreign]
         if phone.startswith("#") and (unknown or len(likeness) != 1):

@@ -15,7 +15,7 @@ NAME = "english"
 COPIED = {"lexicon.txt": "cmudict-en-us.dict", "lm.bin": "en-us.lm.bin", "LICENSE": "en-us/README"}
 WRITTEN = {
     "language.txt": "en",
-    "decode.yaml": "{lm_weight: 9.5, word_penalty: 0.75, beam: 13.0, max_active: 6000, mbr: true}",
+    "decode.yaml": "{lm_weight: 9.5, word_penalty: 0.75, beam: 13.0, max_active: 6000, mbr: true, threshold: 0.0}",
     "adapt.yaml": "{prior_frames: 200}",
 }
 TRANSITION_WEIGHT = 0.5

@@ -58,7 +58,7 @@ def test_the_step_trains_a_model_of_the_new_language(tiny_sat, tiny_corpus, lang
     assert tiny_corpus.word_errors(lines) <= 2
 
 
-ARPABET = "<sil> <spn> AA AE AH AO CH EH ER EY HH IH IY K N NG S SH T TH UH UW Y".split()
+ARPABET = "<sil> <spn> AA AE AH AO CH EH ER EY HH IH IY K N NG S SH T TH UH UW Y"
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ ARPABET = "<sil> <spn> AA AE AH AO CH EH ER EY HH IH IY K N NG S SH T TH UH UW Y
     ],
 )
 def test_phones_in_any_notation_find_their_like(phones, firsts):
-    found = map_phones(phones.split(), {}, ARPABET, "lexicon")
+    found = map_phones(phones.split(), {}, ARPABET.split(), "lexicon")
     assert [" ".join(choices[0] for choices in found[phone]) for phone in phones.split()] == firsts
 
 
