@@ -2,6 +2,9 @@
 
 A recipe starts hundreds of tools, and importing numpy and linking kernels takes many of them longer than their work.
 This process does both once, and forks for each. The socket is local, and serves only this user's recipe.
+
+It saves a fifth. At 846bebd, with two jobs, AN4's recipe takes 119 CPU seconds with it and 147 without, and acc-stats
+starts in 0.05 against 0.26.
 """
 
 import contextlib
