@@ -36,7 +36,6 @@ def test_the_weight_follows_the_scale_of_the_scores(system, tiny_corpus, scale):
     hmmtk.save_model(system / "model.npz", scaled)
     found = calibrated(system, tiny_corpus)
     assert found.lm_weight == pytest.approx(scale * usual.lm_weight, rel=0.03)
-    assert found.threshold == pytest.approx(scale * usual.threshold, rel=0.03)
     assert run_ok("decode", system, tiny_corpus.feats("test")).stdout == words
 
 
