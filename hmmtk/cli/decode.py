@@ -29,7 +29,7 @@ from hmmtk.system.decoder import Decoder
 from hmmtk.system.directory import SystemFiles
 from hmmtk.system.recognition import Request, recognise_all
 from hmmtk.system.recordings import CUT_OVER_SECONDS, Speech, speech_from_audio
-from hmmtk.system.sentences import tagger_of, transcript_of
+from hmmtk.system.sentences import Sentences, tagger_of, transcript_of
 from hmmtk.system.stream_settings import DEFAULT_DELAY, StreamSettings
 
 if TYPE_CHECKING:
@@ -186,7 +186,7 @@ def command(
         from hmmtk.system.stream import FeatureStream
 
         refuse_with("a pipe", transforms=transforms, job=job[1] > 1, scores=network)
-        stream = FeatureStream(system, settings, adaptation, streaming, keywords)
+        stream = FeatureStream(system, settings, adaptation, streaming, Sentences(tagger_of(system), keywords))
         decode_stream(system, stream, rate, output, ctm, as_json)
         return
     refuse_with("files, which state their own", rate=rate)

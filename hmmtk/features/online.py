@@ -40,7 +40,7 @@ class Pace:
     step: int = 8  # Frames go on this many at a time.
     ahead: int = 24  # The mean, deltas, splicing, the speech detector and the background all share this look-ahead.
     pitch: int = 10
-    warm_up: int = WARM_UP_FRAMES
+    warm_up: int = WARM_UP_FRAMES  # The first ones may wait this long, for a gain and a mean.
 
     def lag(self, front_end: FrontEnd) -> float:
         """The most seconds from a frame's end until it and those ahead have vectors."""
@@ -92,13 +92,14 @@ class _Raiser:
     finer samples show that there is more to hear.
     """
 
-    def __init__(self, rate: int) -> None:
+    def __init__(self, rate: int, seconds: float) -> None:
+        self._wanted = round(min(seconds, GAIN_SECONDS) * rate)
         self._rate, self._held, self._gain = rate, np.empty(0, np.float32), np.float32(0)
 
     def accept(self, samples: Floats, last: bool = False) -> Floats:
         if self._gain:
             return samples * self._gain
-        held, wanted = np.concatenate([self._held, samples]), round(GAIN_SECONDS * self._rate)
+        held, wanted = np.concatenate([self._held, samples]), self._wanted
         zeros = int(np.append(held != 0, True).argmax())
         if len(held) - zeros < wanted and not last:
             self._held = held[zeros:]
@@ -131,7 +132,8 @@ class OnlineFeatures:
             raise InputError(f"the prior mean has shape {np.shape(prior_mean)}; give {front_end.coefficients} cepstra")
         is_narrow = prior_mean is not None and rate / 2 < fillable_top(front_end, prior_mean)
         fill = filling(front_end, (0.0, rate / 2 - EDGE_HZ) if is_narrow else None)
-        self._raiser, self._stream = _Raiser(rate), CepstraStream(front_end, rate, warp, fill, pace.pitch)
+        self._raiser = _Raiser(rate, pace.warm_up * front_end.frame_shift_seconds)
+        self._stream = CepstraStream(front_end, rate, warp, fill, pace.pitch)
         self._prior_mean = prior_mean
         self._of_speech = _SpeechNormaliser(front_end, prior_mean, pace) if front_end.speech_only else None
         self._cepstra = np.empty((0, front_end.coefficients), np.float32)

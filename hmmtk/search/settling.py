@@ -16,6 +16,8 @@ from hmmtk.search.trellis import SearchSettings, StatePath, Trellis
 from hmmtk.search.words import TimedWord, timed_words
 
 UNSETTLED_FRAMES = 300  # Rivals with no words to print may last this long. In a pause they would never merge.
+# A sentence that has only paused for this long starts again, since the background can be entered only at its start.
+IDLE_FRAMES = 100
 
 
 class Timing(NamedTuple):
@@ -78,6 +80,7 @@ class SettlingSearch:
             model.distribution_count,
             np.pad(model.unit_of_distribution > 0, (0, BACKGROUNDS)),
         )
+        self._is_silent = np.pad(model.unit_of_distribution == 0, (0, BACKGROUNDS))
         self.length, self._delay, self._end_pause = frames
         self._trellis, self.start = _OpenTrellis(), start
         self.complete = True  # Whether the last sentence reached a final node.
@@ -86,7 +89,7 @@ class SettlingSearch:
     def _begin_sentence(self) -> None:
         self._trellis.start(*self._rules)
         self._origin = self._boundary = self._spoken = self.settled = self.start
-        self._has_words, self._decided = False, 0
+        self._has_words, self._decided, self._idle = False, 0, 0
 
     @property
     def unsettled(self) -> list[TimedWord]:
@@ -106,7 +109,7 @@ class SettlingSearch:
             int(frames[path.word != NONE].max(initial=self._boundary)),
             self._speech_end(path),
         )
-        self._has_words |= bool(words)
+        self._has_words = (self._has_words and not breaks) or (bool(words) and words[-1].start > max(breaks, default=-1))
         self.settled += len(alignment)
         if ends_sentence:
             self._begin_sentence()
@@ -129,9 +132,14 @@ class SettlingSearch:
                 return self._take(leading, True)
             self._begin_sentence()
             return Settled([], (np.zeros(0, np.int32),), (), True)
-        spoken = self._speech_end(leading)
-        if 0 < self._end_pause <= self.start - spoken and (self._has_words or len(leading.words)):
-            if leading.distribution[-1] < self._count:  # No word is made up to finish a sentence that was broken off.
+        spoken, is_pausing = self._speech_end(leading), self._is_silent[leading.distribution[-1:]].all()
+        self._idle = self._idle + frames if is_pausing else 0
+        if not (self._has_words or len(leading.words)):
+            # If it can, it waits for a detected pause, in which no word is beginning.
+            if self._idle >= IDLE_FRAMES * (2 if scores[0].heard.any() else 1):
+                return self._take(leading, True)
+        elif 0 < self._end_pause <= self.start - spoken:
+            if is_pausing:  # No word is made up to finish a sentence that was broken off.
                 self.complete = trellis.finish() and len(trellis.best_path().words) <= len(leading.words)
                 return self._take(trellis.best_path() if self.complete else leading, True)
             # Starting again within other sound would let words begin there, so the path is only settled up to it.

@@ -89,9 +89,7 @@ class RecognitionStream:
 
     def set_grammar(self, grammar: str | os.PathLike[str]) -> None:
         """End the sentence with the audio given so far, and then listen for this grammar: a path, or JSGF text."""
-        self._audio.search.require_open()
-        files, search, tagger = self._system._with_grammar(grammar)
-        self._audio.search.change(files, search, Sentences(tagger), self._audio.seconds)
+        self._audio.search.change(*self._system._with_grammar(grammar), self._audio.seconds)
 
 
 class System:
@@ -134,7 +132,7 @@ class System:
     def _tagger(self) -> "Tagger | None":
         return tagger_of(self._files)
 
-    def _with_grammar(self, grammar: str | os.PathLike[str]) -> tuple[SystemFiles, SearchSettings, "Tagger | None"]:
+    def _with_grammar(self, grammar: str | os.PathLike[str]) -> tuple[SystemFiles, SearchSettings, Sentences]:
         if isinstance(grammar, str) and is_jsgf(grammar):
             with tempfile.TemporaryDirectory() as folder:  # The mark overrides any encoding that the header names.
                 (path := Path(folder, "grammar")).write_text(grammar, "utf-8-sig")
@@ -146,7 +144,7 @@ class System:
         files = SystemFiles(
             own.directory, lexicon_path=own.lexicon_path, grammar_path=Path(grammar), stand_in=self._model
         )
-        return files, files.search_settings(**self._overrides), tagger_of(files)
+        return files, files.search_settings(**self._overrides), Sentences(tagger_of(files))
 
     @cached_property
     def _aligner(self) -> "Aligner":
@@ -190,8 +188,14 @@ class System:
         tokens = split_words(transcript) if isinstance(transcript, str) else transcript
         return next(self._aligner.align_all(features, {features.names[0]: tokens}))[1]
 
-    def stream(self, rate: int | None = None, **settings: float) -> RecognitionStream:
-        """rate: by default the model's. settings: max_delay, end_pause and block_seconds."""
+    def stream(
+        self, rate: int | None = None, grammar: str | os.PathLike[str] | None = None, **settings: float
+    ) -> RecognitionStream:
+        """rate: by default the model's. grammar: a path or JSGF text. settings: max_delay, end_pause, block_seconds."""
         streaming = settings_from(StreamSettings, settings, "stream")
-        search = FeatureStream(self._files, self._search, self._adaptation, streaming, self._keywords)
-        return RecognitionStream(AudioStream(self._model, search, rate or self.sample_rate), self)
+        if grammar is None:
+            files, search, sentences = self._files, self._search, Sentences(self._tagger, self._keywords)
+        else:
+            files, search, sentences = self._with_grammar(grammar)
+        features = FeatureStream(files, search, self._adaptation, streaming, sentences)
+        return RecognitionStream(AudioStream(self._model, features, rate or self.sample_rate), self)

@@ -26,18 +26,17 @@ from hmmtk.search.words import TimedWord, intervals
 from hmmtk.system.adaptation import AdaptationSettings
 from hmmtk.system.directory import SystemFiles
 from hmmtk.system.listener import Listener, Window
-from hmmtk.system.sentences import Phrase, Sentences, Transcript, tagger_of
+from hmmtk.system.sentences import Phrase, Sentences, Transcript
 from hmmtk.system.stream_settings import DEFAULT_DELAY, StreamSettings
 
 if TYPE_CHECKING:
     from hmmtk.search.blocks import BlockSearch
-    from hmmtk.system.keywords import Keywords
 
 BLOCK_SECONDS = 2.0  # For a system with two passes, unless the settings say otherwise.
 LEAST_DECIDING_FRAMES = 2
 FULL_PACE_SECONDS = 0.8  # Under this delay, every look-ahead shrinks in proportion.
 RATED_FRAMES = 500  # Of a word's last frames, which give its confidence.
-EVEN_RATIO, RATIO_SCALE = 2.0, 1.0
+EVEN_EVIDENCE, EVIDENCE_SCALE = 8.0, 5.0  # Of a logistic curve, chosen on AN4's dev speakers.
 
 
 def pace_for(delay: float, front_end: FrontEnd, context: int) -> Pace:
@@ -49,8 +48,12 @@ def pace_for(delay: float, front_end: FrontEnd, context: int) -> Pace:
 
 
 def confidence(ratios: Floats) -> float:
-    """A word's, from its frames' log-likelihood ratios against the background."""
-    return 0.5 + 0.5 * math.tanh((float(ratios.mean()) - EVEN_RATIO) / RATIO_SCALE / 2) if len(ratios) else 0.0
+    """A word's, from its frames' log-likelihood ratios against any speech.
+
+    Their sum over the root of their number tells right words from wrong ones better than their mean does.
+    """
+    evidence = float(ratios.sum()) / math.sqrt(max(len(ratios), 1))
+    return 0.5 + 0.5 * math.tanh((evidence - EVEN_EVIDENCE) / EVIDENCE_SCALE / 2)
 
 
 class FeatureStream:
@@ -62,7 +65,7 @@ class FeatureStream:
         search: SearchSettings,
         adaptation: AdaptationSettings,
         settings: StreamSettings,
-        keywords: "Keywords | None" = None,
+        sentences: Sentences | None = None,
     ) -> None:
         self._model = model = system.model
         self._shift, in_blocks = model.front_end.frame_shift_seconds, system.has_second_pass or settings.block_seconds
@@ -79,7 +82,7 @@ class FeatureStream:
         self._finished, self.complete = False, True  # The latter: whether the last sentence could end where it did.
         self._changes: dict[int, tuple[SystemFiles, SearchSettings, Sentences]] = {}  # By frame.
         self._search: SettlingSearch | BlockSearch
-        graph = self._listen_for(system, search, Sentences(tagger_of(system), keywords))
+        graph = self._listen_for(system, search, sentences or Sentences())
         if in_blocks:
             from hmmtk.search import blocks
 

@@ -12,7 +12,7 @@ LIGHTS = """#JSGF V1.0 UTF-8 en;
 grammar home.lights;
 /* Two
    commands. */
-public <switch> = [please] turn (/3/ on {1} | /1/ off {0}) <lights.room>;  // Tags are dropped.
+public <switch> = [please] turn (/3/ on {1} | /1/ off {0}) <lights.room>;  // Tags are not words.
 public <dial> = dial (one | two)+ | <VOID> never;
 <room> = "the hall" | café <NULL>;
 """
