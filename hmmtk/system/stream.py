@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 BLOCK_SECONDS = 2.0  # For a system with two passes, unless the settings say otherwise.
 LEAST_DECIDING_FRAMES = 2
 FULL_PACE_SECONDS = 0.8  # Under this delay, every look-ahead shrinks in proportion.
+STEPS_IN_DELAY = 8  # Shorter steps leave longer to decide, but each costs as much as a long one.
 RATED_FRAMES = 500  # Of a word's last frames, which give its confidence.
 EVEN_EVIDENCE, EVIDENCE_SCALE = 8.0, 5.0  # Of a logistic curve, chosen on AN4's dev speakers.
 
@@ -43,7 +44,8 @@ def pace_for(delay: float, front_end: FrontEnd, context: int) -> Pace:
     """context: the frames that the model splices."""
     full, share, shift = Pace(), min(delay / FULL_PACE_SECONDS, 1.0), front_end.frame_shift_seconds
     ahead = max(int(share * full.ahead), context, front_end.delta_order * front_end.delta_window)
-    pace = Pace(max(int(share * full.step), 1), ahead, int(share * full.pitch))
+    step = min(max(round(delay / shift / STEPS_IN_DELAY), 1), full.step)
+    pace = Pace(step, ahead, int(share * full.pitch))
     return replace(pace, warm_up=min(full.warm_up, ahead + max(int((delay - pace.lag(front_end)) / shift), 1)))
 
 
