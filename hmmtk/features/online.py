@@ -38,8 +38,8 @@ class Pace:
     """How long a frame waits for those after it, in frames."""
 
     step: int = 8  # Frames go on this many at a time.
-    ahead: int = 24  # The mean, deltas, splicing, the speech detector and the background all share this look-ahead.
-    pitch: int = 10
+    ahead: int = 16  # The mean, deltas, splicing, the speech detector and the background all share this look-ahead.
+    pitch: int = 4
     warm_up: int = WARM_UP_FRAMES  # The first ones may wait this long, for a gain and a mean.
 
     def lag(self, front_end: FrontEnd) -> float:

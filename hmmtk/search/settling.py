@@ -89,7 +89,7 @@ class SettlingSearch:
     def _begin_sentence(self) -> None:
         self._trellis.start(*self._rules)
         self._origin = self._boundary = self._spoken = self.settled = self.start
-        self._has_words, self._decided, self._idle = False, 0, 0
+        self._has_words, self._decided, self._idle = False, -1, 0
 
     @property
     def unsettled(self) -> list[TimedWord]:
@@ -109,7 +109,9 @@ class SettlingSearch:
             int(frames[path.word != NONE].max(initial=self._boundary)),
             self._speech_end(path),
         )
-        self._has_words = (self._has_words and not breaks) or (bool(words) and words[-1].start > max(breaks, default=-1))
+        self._has_words = (self._has_words and not breaks) or (
+            bool(words) and words[-1].start > max(breaks, default=-1)
+        )
         self.settled += len(alignment)
         if ends_sentence:
             self._begin_sentence()

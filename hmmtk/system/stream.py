@@ -1,7 +1,6 @@
 """Recognition of audio as it arrives, in bounded memory."""
 
 import math
-from dataclasses import replace
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
@@ -34,19 +33,25 @@ if TYPE_CHECKING:
 
 BLOCK_SECONDS = 2.0  # For a system with two passes, unless the settings say otherwise.
 LEAST_DECIDING_FRAMES = 2
-FULL_PACE_SECONDS = 0.8  # Under this delay, every look-ahead shrinks in proportion.
-STEPS_IN_DELAY = 8  # Shorter steps leave longer to decide, but each costs as much as a long one.
+# Of the frames of delay that are to spare, most go to deciding, which saves far more errors than looking ahead.
+SPARE_FRAMES = 20, 90  # Between these the look-aheads grow from their least to their full size.
+SPARE_PER_STEP = 5  # A short step costs as much CPU time as a long one.
 RATED_FRAMES = 500  # Of a word's last frames, which give its confidence.
 EVEN_EVIDENCE, EVIDENCE_SCALE = 8.0, 5.0  # Of a logistic curve, chosen on AN4's dev speakers.
 
 
+def _least_pace(front_end: FrontEnd, context: int) -> tuple[Pace, float]:
+    """The quickest, and its delay in seconds. context: the frames that the model splices."""
+    pace = Pace(1, max(context, front_end.delta_order * front_end.delta_window), 0)
+    return pace, pace.lag(front_end) + LEAST_DECIDING_FRAMES * front_end.frame_shift_seconds
+
+
 def pace_for(delay: float, front_end: FrontEnd, context: int) -> Pace:
-    """context: the frames that the model splices."""
-    full, share, shift = Pace(), min(delay / FULL_PACE_SECONDS, 1.0), front_end.frame_shift_seconds
-    ahead = max(int(share * full.ahead), context, front_end.delta_order * front_end.delta_window)
-    step = min(max(round(delay / shift / STEPS_IN_DELAY), 1), full.step)
-    pace = Pace(step, ahead, int(share * full.pitch))
-    return replace(pace, warm_up=min(full.warm_up, ahead + max(int((delay - pace.lag(front_end)) / shift), 1)))
+    (quickest, least), full = _least_pace(front_end, context), Pace()
+    spare = max(int((delay - least) / front_end.frame_shift_seconds), 0)
+    share = np.interp(spare, SPARE_FRAMES, (0, 1))
+    step, ahead = min(1 + spare // SPARE_PER_STEP, full.step), max(int(share * full.ahead), quickest.ahead)
+    return Pace(step, ahead, int(share * full.pitch), min(quickest.ahead + 1 + spare, full.warm_up))
 
 
 def confidence(ratios: Floats) -> float:
@@ -94,8 +99,9 @@ class FeatureStream:
         else:
             self._search = SettlingSearch(model, graph, system.graph.language, search, self._timing)
             self.delay = lag + self._timing.delay * self._shift
-            least = pace_for(0, model.front_end, context).lag(model.front_end) + LEAST_DECIDING_FRAMES * self._shift
+            least = _least_pace(model.front_end, context)[1]
         if settings.max_delay is not None and self.delay > delay + 1e-6:
+            least = math.ceil(100 * least) / 100
             log.warn(f"words cannot come within {delay:g} s of their end; the least possible delay is {least:.2f} s")
 
     def _listen_for(self, system: SystemFiles, search: SearchSettings, sentences: Sentences) -> Graph:
