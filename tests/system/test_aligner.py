@@ -125,11 +125,19 @@ def test_lengthened_vowel_keeps_its_whole_length(request, system):
     assert np.abs(times(aligned.words) - spans - 1.4 * (spans > vowel.start)).max() < CLOSE
 
 
-def test_words_are_placed_in_noise_that_is_nearly_as_loud(tiny_tri):
+def test_no_word_stretches_over_a_long_sound_that_is_like_its_vowel(tiny_tri):
+    aligner, (samples, spans) = aligner_of(tiny_tri), spoken(SENTENCE)
+    vowel = aligner.align_samples(samples, RATE, SENTENCE).phones[1]
+    drone = np.resize(samples[round(RATE * (vowel.start + 0.02)) : round(RATE * (vowel.end - 0.02))], 8 * RATE)
+    aligned = aligner.align_samples(np.concatenate([drone, samples]), RATE, SENTENCE)
+    assert np.abs(times(aligned.words) - 8 - spans).max() < CLOSE
+
+
+def test_words_are_placed_in_noise_that_is_nearly_as_loud(tiny_mono):
     words = random_words(60)
     samples, spans = spoken(words)
     noise = np.random.default_rng(0).normal(0, samples.std() / 10 ** (5 / 20), len(samples))
-    middles = times(aligner_of(tiny_tri).align_samples(samples + noise, RATE, words).words).mean(1)
+    middles = times(aligner_of(tiny_mono).align_samples(samples + noise, RATE, words).words).mean(1)
     assert ((spans[:, 0] < middles) & (middles < spans[:, 1])).mean() > 0.95
 
 

@@ -143,7 +143,8 @@ class Aligner:
 
     def _labels(self, route: Route) -> Ints:
         """The distributions of the words and of the pauses among them. Elsewhere NONE."""
-        return np.where(with_short_pauses(route.sounds != NONE, self.model.front_end), route.distributions, NONE)
+        is_taught = with_short_pauses(route.typical, self.model.front_end) & (route.typical | (route.sounds == NONE))
+        return np.where(is_taught, route.distributions, NONE)
 
     def _ratios(self, scores: FrameScores, features: Floats) -> Ratios:
         pauses, settings = activity(features, self.model.front_end).pauses, self.settings
@@ -178,12 +179,17 @@ class Aligner:
         ):
             return found, None
         for name in tokens:
-            local = search(name, locally_centred(features[name], front_end))
-            found[name] = max(found[name], local, key=lambda route: route.gain)
+            local = locally_centred(features[name], front_end)
+            near_speech = with_short_pauses(activity(local, front_end).speech, front_end)
+            again = search(name, local, matching_transform(model, model.project(local), 1.0 * near_speech))
+            found[name] = max(found[name], again, key=lambda route: route.gain)
         for _ in range(MATCHING_ROUNDS):
             features.recentre({name: route.well_explained for name, route in found.items()})
-            taught = [(model.project(features[name]), self._labels(it), it.weights) for name, it in found.items()]
-            transform = matching_transform(model, *map(np.concatenate, zip(*taught, strict=True)))
+            labels = np.concatenate([self._labels(route) for route in found.values()])
+            weights = np.concatenate([route.weights for route in found.values()]) * (labels != NONE)
+            projected = np.concatenate([model.project(features[name]) for name in found])
+            counts = np.bincount(labels.clip(0), weights, model.distribution_count)
+            transform = matching_transform(model, projected, weights, counts)
             before, found = found, {name: search(name, features[name], transform) for name in tokens}
             if sum(it.gain for it in found.values()) <= LEAST_GROWTH * sum(it.gain for it in before.values()):
                 break

@@ -10,11 +10,11 @@ from hmmtk.features.frontend import FrontEnd
 from hmmtk.features.normalise import feature_columns
 from hmmtk.features.speech import activity, shows_levels, widened
 from hmmtk.features.store import FeatureSet, FeatureSubset
-from hmmtk.graphs.graph import NONE
 from hmmtk.models.model import Model
 from hmmtk.system.align.boundaries import spectral_change
 from hmmtk.system.align.ratios import smoothed
 
+USUAL_SILENCE = 0.35  # Its share of the frames.
 PRIOR_FRAMES = 200  # With this many, a transform goes half of the way.
 LONG_PAUSE_SECONDS, KEPT_SECONDS = 1.2, 0.1
 HELD_SECONDS, HELD_CHANGE = 0.2, 3.0  # A sound is held if its spectrum changes less than this for so long.
@@ -62,28 +62,26 @@ def locally_centred(features: Floats, front_end: FrontEnd) -> Floats:
     return centred
 
 
-def matching_transform(model: Model, projected: Floats, distributions: Ints, weights: Floats) -> Floats | None:
-    """The map that gives each dimension the mean and the variance that the frames' distributions have, all together.
+def matching_transform(model: Model, projected: Floats, weights: Floats, counts: Floats | None = None) -> Floats | None:
+    """The map that gives each dimension of the weighted frames the mean and variance of the model's distributions.
 
-    Noise fills the valleys of speech, which shrinks both. Only the shares of the distributions count, so a path that
-    is often wrong will do.
+    Noise fills the valleys of speech, which shrinks both. counts: how much each distribution is used. Only those
+    shares matter, so a path that is often wrong will do, and so will a guess.
     """
-    projected, distributions, weights = (
-        column[distributions != NONE] for column in (projected, distributions, weights)
-    )
-    if not len(weights):
+    if not weights.any():
         return None
-    counts = np.bincount(distributions, weights, model.distribution_count) / weights.sum()
+    if counts is None:
+        is_silent = model.unit_of_distribution == 0
+        counts = np.where(is_silent, USUAL_SILENCE / is_silent.sum(), (1 - USUAL_SILENCE) / (~is_silent).sum())
+    counts = counts / counts.sum()
+    trust = 1 / (1 + PRIOR_FRAMES * weights @ weights / weights.sum() ** 2)
     scale, shift = np.ones(model.dims), np.zeros(model.dims)
     for stream in model.streams:
         columns = slice(stream.first_column, stream.first_column + stream.dims)
         shares = stream.per_component(stream.weights * np.repeat(counts, stream.mixture_sizes))
         variances = stream.variances.diagonal(0, 1, 2) if stream.kind == "full" else stream.variances
         mean, own = shares @ stream.means, projected[:, columns]
-        variance, trust = (
-            shares @ (variances + (stream.means - mean) ** 2),
-            1 / (1 + PRIOR_FRAMES * weights @ weights / weights.sum() ** 2),
-        )
+        variance = shares @ (variances + (stream.means - mean) ** 2)
         own_mean = np.average(own, 0, weights)
         scale[columns] = (1 + trust * (np.average((own - own_mean) ** 2, 0, weights) / variance - 1)) ** -0.5
         shift[columns] = trust * (mean - scale[columns] * own_mean)

@@ -33,6 +33,12 @@ class Ratios:
         columns = self.background, self.best, self.weights, self.is_speech
         return Ratios(self.scores.of_frames(frames, self.scores), *(column[frames] for column in columns))
 
+    def conceded(self, frames: Bools) -> "Ratios":
+        """With the background better than any distribution in these frames."""
+        scores, background = self[:].scores, np.where(frames, self.best + 1, self.background)
+        scores.scorer = replace(scores.scorer, sound=background)
+        return replace(self, scores=scores, background=background)
+
 
 def smoothed(values: Floats, reach: int) -> Floats:
     """The mean of each value and of those within `reach` of it."""

@@ -13,6 +13,7 @@ import numpy as np
 from hmmtk.arrays import Bools, Floats, Ints
 from hmmtk.errors import InputError
 from hmmtk.graphs.graph import NONE
+from hmmtk.io.orthography import is_tag
 from hmmtk.models.model import Model
 from hmmtk.search.alignment import align_path
 from hmmtk.search.trellis import SearchSettings, StatePath, Trellis
@@ -26,9 +27,11 @@ PIECE_FRAMES = 1000
 MOST_ACTIVE = 1000
 # An exact search has at most this many frames and words. Between anchors that are further apart it takes the two ends.
 MOST_FRAMES, MOST_WORDS = 3000, 250
+LONGEST_PHONE_FRAMES = 300  # A longer one has run over a steady sound, which is then left to the background.
 KEPT_GRAPHS = 1000
 # A transcript fits if it MOSTLY covers the speech, or the speech it, with scores CLOSE to the best. Otherwise it must
-# save a share of the shortfall that it has in reverse order, which is at most WORD_SHORTFALL for each word.
+# save a share of the shortfall that it has in reverse order, which counts as at most WORD_SHORTFALL for each word.
+# The less it leaves out, the less it need save.
 FEWEST_TO_JUDGE, MOSTLY, CLOSE, LEAST_SAVING, WORD_SHORTFALL = 5, 0.9, 3.0, 0.25, 300.0
 
 
@@ -38,7 +41,7 @@ class AlignmentSettings:
 
     beam: float = 340.0
     threshold: float = 0.0  # In nats a frame, added to the background.
-    filler_level: float = 0.4  # A frame's filler score lies this far from its best score towards its median.
+    filler_level: float = 0.4  # The background lies this far from a frame's best score towards its median.
     filler_cost: float = 30.0
     skip_cost: float = 240.0
     reject: bool = True  # Give no times where the transcript is not the speech's.
@@ -70,10 +73,19 @@ class Route:
         edges = np.flatnonzero(np.diff(self.sounds, prepend=NONE, append=NONE))
         return np.column_stack([edges[:-1], edges[1:]])[self.sounds[edges[:-1]] != NONE]
 
+    def in_phones_over(self, frames: float) -> Bools:
+        phone = self.begins.cumsum()
+        return (self.sounds != NONE) & (np.bincount(phone)[phone] > frames)
+
+    @property
+    def typical(self) -> Bools:
+        """The frames of words, without the phones that are so long that they may be music."""
+        return (self.sounds != NONE) & ~self.in_phones_over(LONGEST_PHONE_FRAMES / 4)
+
     @property
     def gain(self) -> float:
         """The words' log-likelihood ratio."""
-        return float(self.ratios[self.sounds != NONE].sum())
+        return float(self.ratios[self.typical].sum())
 
     @property
     def unexplained(self) -> Bools:
@@ -84,8 +96,7 @@ class Route:
     def well_explained(self) -> Bools:
         """The frames of the words that beat the background, but for those that count for little."""
         word = np.cumsum(np.diff(self.sounds, prepend=NONE) != 0)
-        is_good = (self.sounds != NONE) & (np.bincount(word, self.ratios)[word] > 0)
-        return is_good & (self.weights > 0.5)
+        return self.typical & (np.bincount(word, self.ratios)[word] > 0) & (self.weights > 0.5)
 
 
 def _joined(routes: Sequence[Route]) -> Route:
@@ -97,6 +108,7 @@ class Router:
 
     def __init__(self, model: Model, settings: AlignmentSettings) -> None:
         self._model, self._settings = model, settings
+        self._is_event = np.array(list(map(is_tag, model.topology.units)))  # As [music] is, which may last.
         self._pruning = SearchSettings(1.0, 0.0, settings.beam, MOST_ACTIVE)
         self._graph = lru_cache(KEPT_GRAPHS)(
             lambda sounds: tolerant_graph(model, sounds, settings.filler_cost, settings.skip_cost)
@@ -154,7 +166,11 @@ class Router:
         """is_clean: the first search heard just these words, so a beam is safe."""
         graph = self._graph(tuple(sounds[at] for at in places))
         route = self._search(graph, ratios, self._pruning if is_clean else self._pruning.unpruned())
-        return replace(route, sounds=np.append(places, NONE)[route.sounds])
+        while True:
+            steady = route.in_phones_over(LONGEST_PHONE_FRAMES) & ~self._is_event[route.units]
+            if not (steady & (ratios.background < ratios.best)).any():
+                return replace(route, sounds=np.append(places, NONE)[route.sounds])
+            route = self._search(graph, ratios := ratios.conceded(steady), self._pruning.unpruned())
 
     def _search(self, graph: TolerantGraph, ratios: Ratios, pruning: SearchSettings) -> Route:
         model, trellis, parts = self._model, Trellis(), []
@@ -204,7 +220,7 @@ def _cuts(sounds: Sequence[Sound], rough: Route) -> list[tuple[int, int]]:
     """The sound and the frame at which each later piece starts: the anchor with the clearest pause before it."""
     starts, ends = rough.words.T
     readable = np.flatnonzero([bool(sound.readings) for sound in sounds])
-    gains = np.diff(np.append(0, rough.ratios.cumsum())[rough.words]).ravel().clip(1)
+    gains = np.diff(np.append(0, (rough.ratios * rough.typical).cumsum())[rough.words]).ravel().clip(1)
     heard, written = anchors([sounds[at] for at in rough.sounds[starts]], [it for it in sounds if it.readings], gains).T
     opens, closes, unexplained = ends[heard - 1], starts[heard], np.append(0, rough.unexplained.cumsum())
     is_clear = (unexplained[opens] == unexplained[closes]) & (readable[written] - readable[written - 1] == 1)
