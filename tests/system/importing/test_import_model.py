@@ -21,7 +21,7 @@ from kaldi_files import (
 
 from hmmtk.features.extract import features_of_samples
 from hmmtk.features.frontend import FrontEnd, load_front_end
-from hmmtk.io.archive import ArchiveReader
+from hmmtk.io.archive import read_matrix
 from hmmtk.io.audio import read_audio
 from hmmtk.io.lexicon import read_lexicon
 from hmmtk.io.records import fingerprint
@@ -247,6 +247,4 @@ def test_log_likelihoods_from_audio_are_kaldis(tmp_path, lexicon, snip_edges):
     subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
     model, _ = import_model(folder, lexicon)
     features = features_of_samples(read_audio(str(wav)).samples, 16000, model.front_end)
-    np.testing.assert_allclose(
-        model.scores(features).table(), ArchiveReader().read(str(tmp_path / "likes"), 2), atol=0.02
-    )
+    np.testing.assert_allclose(model.scores(features).table(), read_matrix(str(tmp_path / "likes"), 2), atol=0.02)
