@@ -129,5 +129,5 @@ follow_template() {
   local from=$work/corpus
   [[ ! -f $from/lm.arpa ]] || set -- --lm "$from/lm.arpa" "$@"
   follow template --train "$from/train" --dev "$from/dev" --test "$from/test" --lexicon "$from/lexicon.txt" \
-    --note "$from/NOTE" --no-small-vocabulary "$@"
+    --note "$from/NOTE" --no-small-vocabulary --download="$download" "$@"
 }
