@@ -30,9 +30,9 @@ CAP_DOUBLINGS = 2
 # Past MOST_ACTIVE, doubling the cap is dear. It must change this many words for each error, as few changes are gains.
 CHANGES_PER_ERROR = 0.3
 # Tried in turn, for scores of the usual scale, until the system loses no more than this share of its own words.
-THRESHOLDS, LOST_WORDS = (2, 1, 0, -2, -2.5, -3, -4, -5, -6, -8, -10, -14, -18, -34), 0.004
+THRESHOLDS, LOST_WORDS = (2, 1, -2, -2.5, -3, -4, -5, -6, -8, -10, -14, -18, -34), 0.004
 # A system that can bear more than the usual threshold must lose no word, and leaves this much for worse recordings.
-THRESHOLD_MARGIN = 1.5
+THRESHOLD_MARGIN = 2.0
 MOST_KEPT_SCORES = 2**26  # 270 MB.
 
 Found = dict[str, Recognition]
