@@ -48,7 +48,7 @@ fi
 
 if wanted aligner "adapted phones or, with enough speech, two systems of triphones that vote on the boundaries"; then
   if ! $trains; then
-    step adapt-model --iterations 4 "$exp/borrowed" "$imported" "$exp/aligner"
+    step adapt-model --iterations 3 "$exp/borrowed" "$imported" "$exp/aligner"
   else
     if [[ -n $start ]]; then
       step adapt-model --iterations 1 "$exp/borrowed" "$imported" "$exp/adapted"

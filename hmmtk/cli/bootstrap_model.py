@@ -9,6 +9,7 @@ from hmmtk.errors import InputError
 from hmmtk.features.store import open_features
 from hmmtk.io.lexicon import read_lexicon
 from hmmtk.io.records import save_record
+from hmmtk.io.text import excerpt
 from hmmtk.models.bootstrap import bootstrap, map_phones, read_phone_map
 from hmmtk.models.model import load_model
 
@@ -33,6 +34,10 @@ def command(
         raise InputError(f"{model_path}: this model has no Gaussians of phones to lend; choose one such as tri or sat")
     mapping = read_phone_map(phone_map, foreign.topology.units) if phone_map else {}
     sources = map_phones(list(read_lexicon(lexicon).phones), mapping, foreign.topology.units, phone_map or lexicon)
+    if unused := sorted(set(mapping) - set(sources)):
+        log.warn(
+            f"{phone_map}: {len(unused)} line(s) are not used, since no word has such a phone as {excerpt(unused[0])}"
+        )
     model = bootstrap(foreign, sources)
     for features in map(open_features, feats_dirs):
         model = replace(model, cepstral_mean=features.cepstral_mean)
@@ -40,4 +45,4 @@ def command(
     save_record(model_out, model)
     for phone, likeness in sources.items():
         click.echo(" ".join((phone, *map("|".join, likeness))))
-    log.info(f"{len(sources)} units, copied from those of {model_path}")
+    log.info(f"{len(sources)} units, copied from the foreign model's {len(foreign.topology.units)}")

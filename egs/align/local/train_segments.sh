@@ -4,7 +4,7 @@
 # Usage: train_segments.sh [OPTION...] TRAIN_DIR FROM_DIR OUT_DIR
 set -euo pipefail
 . "$HMMTK_ROOT/steps/lib/training.sh"
-passes=5
+passes=3
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 from=$2 out=$3
