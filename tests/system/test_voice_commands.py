@@ -188,10 +188,10 @@ def test_partial_results_come_before_the_words_settle(system):
     assert {("ask", 0), ("ask kima", 0)} & set(guesses) and guesses[-1] == ("", 2)
 
 
-def test_a_wrong_word_has_a_lower_confidence(tiny_tri):
-    forced = hmmtk.load_system(tiny_tri, threshold=-np.inf)
-    (right,), (wrong,) = (sentences(forced.stream(grammar="public <a> = kima;"), say(it)) for it in ("kima", "ku ma"))
-    assert wrong.text == right.text and 0 <= wrong.confidence < right.confidence - 0.1 <= 0.9
+def test_a_wrong_word_has_a_low_confidence(tiny_tri):
+    forced = hmmtk.load_system(tiny_tri, threshold=-20)
+    (right,), (wrong,) = (sentences(forced.stream(grammar="public <a> = ask kima;"), say(it)) for it in ("ask kima", "ask ma"))
+    assert wrong.text == right.text and 0 <= wrong.confidence < 0.5 < right.confidence <= 1
 
 
 def test_a_new_grammar_applies_to_the_audio_after_it_and_keeps_the_clock_and_the_speaker(tiny_sat, grammar):
