@@ -37,9 +37,11 @@ LEVEL_PRIOR_FRAMES = 5  # The level depends on the gain, so little is assumed of
 class Pace:
     """How long a frame waits for those after it, in frames."""
 
-    step: int = 8  # Frames go on this many at a time.
-    ahead: int = 16  # The mean, deltas, splicing, the speech detector and the background all share this look-ahead.
-    pitch: int = 4
+    step: int = 16  # Frames go on this many at a time.
+    # The mean, deltas, splicing, the speech detector and the background all share this look-ahead. With less of
+    # it or of the pitch's, the background takes more words.
+    ahead: int = 32
+    pitch: int = 30
     warm_up: int = WARM_UP_FRAMES  # The first ones may wait this long, for a gain and a mean.
 
     def lag(self, front_end: FrontEnd) -> float:

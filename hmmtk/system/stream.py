@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 BLOCK_SECONDS = 2.0  # For a system with two passes, unless the settings say otherwise.
 LEAST_DECIDING_FRAMES = 2
 # Of the frames of delay that are to spare, most go to deciding, which saves far more errors than looking ahead.
-SPARE_FRAMES = 20, 90  # Between these the look-aheads grow from their least to their full size.
+SPARE_FRAMES = 20, 160  # Between these the look-aheads grow from their least to their full size.
 SPARE_PER_STEP = 5  # A short step costs as much CPU time as a long one.
 RATED_FRAMES = 500  # Of a word's last frames, which give its confidence.
 EVEN_EVIDENCE, EVIDENCE_SCALE = 8.0, 5.0  # Of a logistic curve, chosen on AN4's dev speakers.
