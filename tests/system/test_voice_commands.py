@@ -190,7 +190,9 @@ def test_partial_results_come_before_the_words_settle(system):
 
 def test_a_wrong_word_has_a_low_confidence(tiny_tri):
     forced = hmmtk.load_system(tiny_tri, threshold=-20)
-    (right,), (wrong,) = (sentences(forced.stream(grammar="public <a> = ask kima;"), say(it)) for it in ("ask kima", "ask ma"))
+    (right,), (wrong,) = (
+        sentences(forced.stream(grammar="public <a> = ask kima;"), say(it)) for it in ("ask kima", "ask ma")
+    )
     assert wrong.text == right.text and 0 <= wrong.confidence < 0.5 < right.confidence <= 1
 
 
