@@ -11,7 +11,9 @@ _SILENT = 1e-4  # Of the loudest channel's power.
 _INVERTED = -0.5  # Correlation with the loudest channel.
 FRAME_SECONDS = 0.032
 CLICK_FRAMES = 4  # So few loud frames do not make a recording loud.
-# Deviations of frames, in 16-bit steps. The corpora that we have are all above QUIET at their loudest.
+# Deviations of frames, in 16-bit steps. Whole numbers are raised only from lower still: ordinary corpora have short,
+# soft utterances under QUIET, whose features must stay what their models were trained on.
+QUIET_IF_ROUNDED = 80.0
 QUIET, USUAL, BACKGROUND = 300.0, 2000.0, 30.0
 
 
@@ -79,12 +81,13 @@ def quiet_gain(blocks: Iterable[Floats], rate: int) -> np.float32:
     levels, loud, is_rounded = [np.zeros(0, np.float32)], 0, True
     for block in blocks:
         levels.append(frame_levels(block, rate))
-        if (loud := loud + int((levels[-1] >= QUIET).sum())) > CLICK_FRAMES:
+        is_rounded = is_rounded and not (block % 0.5).any()  # Halves come from mixing two channels.
+        quiet = QUIET_IF_ROUNDED if is_rounded else QUIET
+        if (loud := loud + int((levels[-1] >= quiet).sum())) > CLICK_FRAMES:
             return np.float32(1)
-        is_rounded = is_rounded and not (block % 1).any()
     heard = np.sort(np.concatenate(levels))
     if not len(heard := heard[heard > 1e-6]):
         return np.float32(1)
     # Rounding to 16 bits leaves noise, which must not be raised to the level of a sound.
     speech, background = heard[-CLICK_FRAMES - 1 :][0], max(heard[len(heard) // 10], 2 * is_rounded)
-    return np.float32(max(1, min((QUIET / speech) ** 2, USUAL / speech, BACKGROUND / background)))
+    return np.float32(max(1, min((quiet / speech) ** 2, USUAL / speech, BACKGROUND / background)))

@@ -120,3 +120,8 @@ def test_one_speaker_on_two_channels_is_mixed(tmp_path):
         with Recording(str(path)) as recording:
             sides = find_sides(recording, data_from_audio([path]).utterances["a"])
         assert (sides and sides.channels) == expected
+
+
+def test_a_soft_16_bit_recording_keeps_the_features_that_models_were_trained_on():
+    soft = np.random.default_rng(0).normal(0, np.repeat([5, 150], RATE // 2)).astype(np.float32)
+    assert quiet_gain([soft.round()], RATE) == 1 < quiet_gain([soft], RATE)
