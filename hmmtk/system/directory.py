@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from hmmtk import log
 from hmmtk.errors import InputError
-from hmmtk.graphs.decoding import DecodingGraph, build_decoding_graph, load_decoding_graph
+from hmmtk.graphs.decoding import LARGE_LEXICON, DecodingGraph, build_decoding_graph, load_decoding_graph
 from hmmtk.io.ownership import same_content
 from hmmtk.io.settings import VERSION_KEY, load_settings, read_yaml
 from hmmtk.io.text import read_text
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from hmmtk.search.second_pass import SecondPass
 
 LANGUAGE = "language.txt"
+# A general system's threshold suits dictation. Its phones fit any speech fairly well, so commands need a higher one.
+COMMAND_STRICTNESS = 1.0
 
 
 @dataclass(frozen=True)
@@ -171,6 +173,8 @@ class SystemFiles:
             own, settings = settings, settings.for_graph(self.graph.graph)
             if settings.max_active == MOST_ACTIVE:  # More may have been found necessary for a large graph.
                 settings = replace(settings, max_active=max(own.max_active, MOST_ACTIVE))
+        if self.grammar and len(self.graph.words) > LARGE_LEXICON:
+            settings = replace(settings, threshold=settings.threshold + COMMAND_STRICTNESS)
         if overrides.get("lm_weight", 0) > 0:  # A lower weight must not narrow the search.
             settings = settings.reweighted(overrides["lm_weight"], settings.word_penalty)
         return replace(settings, **overrides)

@@ -1,12 +1,14 @@
 """Where nothing fits, nothing is heard; and keywords are found among whatever else there is. The sound is synthetic."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import LEXICON, RATE, assert_refused, run_captured, run_ok, speak, write_wav
 
 import hmmtk
+from hmmtk.system.directory import SystemFiles
 
 COMMANDS = "public <command> = ask (ma | kima);"
 
@@ -52,6 +54,14 @@ def test_music_is_no_words_to_a_language_model(hear, tmp_path, options):
     music, options = [tune(4, np.random.default_rng(0))], ("--lm", tmp_path / "lm.arpa", *options)
     assert hear(music, *options, system="english") == ""
     assert hear(music, *options, "--threshold=-inf", system="english")
+
+
+def test_a_general_system_guesses_names_in_commands_and_is_stricter_with_them(tmp_path):
+    pytest.importorskip("pocketsphinx", reason="needs the extra english")
+    (tmp_path / "g.jsgf").write_text("public <command> = call zorblat;")
+    system = SystemFiles(Path("english"), grammar_path=tmp_path / "g.jsgf")
+    assert "zorblat" in system.graph.words
+    assert system.search_settings().threshold == system.tuned_settings().threshold + 1
 
 
 def test_a_system_keeps_music_out_of_the_speech_that_is_found(tiny_tri, tmp_path):
