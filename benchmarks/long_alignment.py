@@ -17,6 +17,7 @@ from hmmtk.io.ctm import read_ctm
 from hmmtk.io.datadir import read_data_dir
 
 UTTERANCES_BETWEEN_PAUSES = 40
+PASSAGE_SECONDS, PASSAGE_WORDS = 30, 180
 TOLERANCE_SECONDS = 0.03
 
 Word = tuple[str, float, float, bool]  # With the start and end of its utterance, and whether it was really spoken.
@@ -32,7 +33,19 @@ def spoil(words: tuple[str, ...], vocabulary: list[str], share: float, random: n
     return spoilt
 
 
-def join_recordings(source: Path, folder: Path, changed: float, pause: float = 0.0, copies: int = 1) -> list[Word]:
+def with_passages(truth: list[Word], count: int, random: np.random.Generator) -> list[Word]:
+    """At even distances, in turn, a passage is left out and one of random words is put in."""
+    words = [word for word, *_ in truth]
+    for number, time in enumerate(np.linspace(0, truth[-1][2], 2 * count + 2)[1:-1]):
+        added = [(str(word), time, time, False) for word in random.choice(words, PASSAGE_WORDS * (number % 2))]
+        resumes = time if added else time + PASSAGE_SECONDS
+        truth = [it for it in truth if it[1] < time] + added + [it for it in truth if it[1] >= resumes]
+    return truth
+
+
+def join_recordings(
+    source: Path, folder: Path, changed: float, pause: float = 0.0, copies: int = 1, passages: int = 0
+) -> list[Word]:
     """Writes a data directory of one recording, with `pause` seconds of digital silence now and then."""
     utterances, random = list(read_data_dir(source).utterances.values()), np.random.default_rng(0)
     vocabulary = sorted({word for utterance in utterances for word in utterance.words})
@@ -46,6 +59,7 @@ def join_recordings(source: Path, folder: Path, changed: float, pause: float = 0
             file.write(read_audio(utterance.audio, utterance.start, utterance.end).samples.astype(np.int16))
             spoilt = spoil(utterance.words, vocabulary, changed, random)
             truth += [(word, start, file.frames / rate, spoken) for word, spoken in spoilt]
+    truth = with_passages(truth, passages, random)
     (folder / "wav.scp").write_text("joined joined.wav\n")
     (folder / "text").write_text(" ".join(["joined", *(word for word, *_ in truth)]) + "\n", "utf-8")
     return truth
@@ -66,8 +80,9 @@ def main() -> None:
     parser.add_argument("--changed", type=float, default=0.02)
     parser.add_argument("--pause", type=float, default=0.0)
     parser.add_argument("--copies", type=int, default=1)
+    parser.add_argument("--passages", type=int, default=0)
     given, options = parser.parse_known_args()
-    truth = join_recordings(given.data, given.out / "data", given.changed, given.pause, given.copies)
+    truth = join_recordings(given.data, given.out / "data", given.changed, given.pause, given.copies, given.passages)
     command = "align", "--threads", "1", *options, given.system, given.out / "data", given.out
     subprocess.run([sys.executable, "-m", "hmmtk", *command], check=True)
     used, inside = resource.getrusage(resource.RUSAGE_CHILDREN), words_inside(truth, given.out / "words.ctm")
@@ -78,7 +93,7 @@ def main() -> None:
     spoken = np.array([word[3] for word in truth])
     print(
         f"{truth[-1][2] / 60:.1f} minutes, {used.ru_utime + used.ru_stime:.1f} CPU s, {used.ru_maxrss / 1024:.0f} MB; "
-        f"inside their utterances: {inside.sum()} of {len(inside)} words; listed as misfits: "
+        f"inside their utterances: {inside[spoken].sum()} of {spoken.sum()} spoken words; listed as misfits: "
         f"{listed[~spoken].sum()} of {(~spoken).sum()} wrong words, {listed[spoken].sum()} of {spoken.sum()} right ones"
     )
 

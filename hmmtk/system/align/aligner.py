@@ -82,6 +82,9 @@ class Aligner:
         self.partners = [_plain(it).unadapted for it in partners if (it.front_end, it.topology.units) == alike]
         self.model, self.pronouncer = _plain(model), Pronouncer(model, lexicon)
         self.settings, self.adaptation = settings or AlignmentSettings(), adaptation or AdaptationSettings()
+        if model.is_adaptive and np.array_equal(model.streams[0].means, model.unadapted.streams[0].means):
+            # Distributions that were not trained adaptively gain nothing here from a second pass.
+            self.adaptation = replace(self.adaptation, passes=min(self.adaptation.passes, 1))
         self._router = Router(self.model, self.settings)
 
     def align_file(self, path: Path | str, transcript: str | Sequence[str]) -> AlignedSpeech:

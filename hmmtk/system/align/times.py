@@ -163,7 +163,7 @@ def _as_tokens(tokens: Sequence[str], pieces: list[_Piece], duration: float) -> 
             first, last = start + scale * (phone.start - old_start), start + scale * (phone.end - old_start)
             phones.append(replace(phone, start=first, end=last) if moved else phone)
         problem = words[-1].problem
-        if problem and problem == previous:
+        if problem and problem == previous and (problem != UNCERTAIN or start - misfits[-1].end < LEAST_EXTRA_SECONDS):
             misfits[-1] = replace(misfits[-1], end=end, words=(*misfits[-1].words, token))
         elif problem:
             misfits.append(Misfit(start, end, problem, (token,)))
