@@ -41,8 +41,7 @@ from hmmtk.system.align.times import AlignedSpeech, read_route
 from hmmtk.system.align.words import Pronouncer, Sound
 
 ADAPTATION_FRAMES = 30_000  # Of one speaker.
-EXPLAINED_SHARE = 0.8  # If the first pass finds less of a speaker's words or speech, the features are normalised again,
-MATCHING_ROUNDS, LEAST_GROWTH = 3, 1.1  # for as long as that multiplies the words' ratio by this.
+EXPLAINED_SHARE = 0.8  # If the first pass finds less of a speaker's words or speech, the features are normalised again.
 KEPT_ROUTES = 5000  # From one pass to the next.
 
 Observer = Callable[[str, AlignedSpeech, FrameScores], None]  # Told of an utterance, its alignment and its scores.
@@ -162,7 +161,7 @@ class Aligner:
         """Rough routes through one speaker's utterances, with the unadapted model.
 
         If much of the sound is not explained, music or noise may have coloured it. Then the mean is taken again, and
-        the transform that is returned undoes the rest.
+        a transform is returned if it undoes more.
         """
         model, front_end = self.model.unadapted, self.model.front_end
 
@@ -186,17 +185,11 @@ class Aligner:
             near_speech = with_short_pauses(activity(local, front_end).speech, front_end)
             again = search(name, local, matching_transform(model, model.project(local), 1.0 * near_speech))
             found[name] = max(found[name], again, key=lambda route: route.gain)
-        for _ in range(MATCHING_ROUNDS):
-            features.recentre({name: route.well_explained for name, route in found.items()})
-            labels = np.concatenate([self._labels(route) for route in found.values()])
-            weights = np.concatenate([route.weights for route in found.values()]) * (labels != NONE)
-            projected = np.concatenate([model.project(features[name]) for name in found])
-            counts = np.bincount(labels.clip(0), weights, model.distribution_count)
-            transform = matching_transform(model, projected, weights, counts)
-            before, found = found, {name: search(name, features[name], transform) for name in tokens}
-            if sum(it.gain for it in found.values()) <= LEAST_GROWTH * sum(it.gain for it in before.values()):
-                break
-        return found, transform
+        features.recentre({name: route.well_explained for name, route in found.items()})
+        weights = np.concatenate([route.weights * (self._labels(route) != NONE) for route in found.values()])
+        matched = matching_transform(model, np.concatenate([model.project(features[it]) for it in tokens]), weights)
+        tries = [({name: search(name, features[name], it) for name in tokens}, it) for it in (None, matched)]
+        return max(tries, key=lambda pair: sum(route.gain for route in pair[0].values()))
 
     def _adapted(
         self, given: FeatureSet, tokens: Mapping[str, Sequence[str]], threads: int

@@ -62,18 +62,16 @@ def locally_centred(features: Floats, front_end: FrontEnd) -> Floats:
     return centred
 
 
-def matching_transform(model: Model, projected: Floats, weights: Floats, counts: Floats | None = None) -> Floats | None:
+def matching_transform(model: Model, projected: Floats, weights: Floats) -> Floats | None:
     """The map that gives each dimension of the weighted frames the mean and variance of the model's distributions.
 
-    Noise fills the valleys of speech, which shrinks both. counts: how much each distribution is used. Only those
-    shares matter, so a path that is often wrong will do, and so will a guess.
+    Noise fills the valleys of speech, which shrinks both. A path through noise takes weak speech for silence, so the
+    distributions' shares are not read from one.
     """
     if not weights.any():
         return None
-    if counts is None:
-        is_silent = model.unit_of_distribution == 0
-        counts = np.where(is_silent, USUAL_SILENCE / is_silent.sum(), (1 - USUAL_SILENCE) / (~is_silent).sum())
-    counts = counts / counts.sum()
+    is_silent = model.unit_of_distribution == 0
+    counts = np.where(is_silent, USUAL_SILENCE / is_silent.sum(), (1 - USUAL_SILENCE) / (~is_silent).sum())
     trust = 1 / (1 + PRIOR_FRAMES * weights @ weights / weights.sum() ** 2)
     scale, shift = np.ones(model.dims), np.zeros(model.dims)
     for stream in model.streams:
