@@ -65,6 +65,11 @@ def _plain(model: Model) -> Model:
     return replace(model, pause_cost=0.0)
 
 
+def _thinned(labels: Ints) -> Ints:
+    """Even steps through a long utterance are enough to adapt to."""
+    return np.where(np.arange(len(labels)) % (1 + len(labels) // (2 * ADAPTATION_FRAMES)), NONE, labels)
+
+
 class Aligner:
     """Usable from any thread. An adaptive model is adapted to each speaker first."""
 
@@ -205,7 +210,7 @@ class Aligner:
         def first_pass(speaker: str) -> None:
             found, transform = self._first_pass(features, {name: tokens[name] for name in groups[speaker]})
             if adapts:
-                labels.update({name: self._labels(route) for name, route in found.items()})
+                labels.update({name: _thinned(self._labels(route)) for name, route in found.items()})
             elif transform is not None:
                 matching[speaker] = transform
             # The last search needs a rough route through long speech. Through short speech it would find the same.

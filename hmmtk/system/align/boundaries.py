@@ -31,7 +31,7 @@ LEAST_CHANGE, MOST_CHANGE = 1e-3, 20.0  # The most is about 18 dB in every band:
 REACH_SECONDS = 0.4  # The furthest that a boundary moves from the best path's.
 PAUSE_BONUS = 2.0  # Over the best phone, in frames that are known to hold no word.
 # A pause as brief as this may be the closure of a stop, so its edges are that many times as uncertain.
-CLOSURE_SECONDS, CLOSURE_DOUBT = 0.2, 2.0
+CLOSURE_SECONDS, CLOSURE_DOUBT = 0.2, 3.0
 LEAST_FRAMES = 1.0  # Of a phone.
 PHONES_AT_ONCE, OVERLAP = 80, 8
 POSTERIOR_BEAM = 10.0

@@ -67,8 +67,8 @@ class _Piece:
 
 def score_of(shortfall: float, *uncertainties: float) -> float:
     """Near 1 for sharp boundaries round a sound that is like the model's, and near 0 if either is lacking."""
-    doubts = max(shortfall, 0) / HALVING_SHORTFALL, *(it / HALVING_SECONDS for it in uncertainties)
-    return 1 / math.prod(1 + doubt**3 for doubt in doubts)
+    sharpness = 1 / math.prod(1 + (doubt / HALVING_SECONDS) ** 3 for doubt in uncertainties)
+    return sharpness / (1 + (max(shortfall, 0) / HALVING_SHORTFALL) ** 8)  # A sound that is a little off says nothing.
 
 
 def _found(
