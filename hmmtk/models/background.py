@@ -26,6 +26,8 @@ MOST_POOLED_WEIGHTS = 100_000  # Tied mixtures have so many that more would not 
 MOST_POOLED = 1000  # Of a larger model's distributions, an even sample gives the same mean sooner.
 SOUND_REACH = 50  # Frames on either side.
 SOUND_FLOOR = 0.02  # Added to any sound's variances, as a share of those of all speech.
+# A Gaussian fits a short word too well. So for each frame under this many, it also gets some of all speech.
+ENOUGH_FRAMES, PRIOR_FRAMES = 60, 4
 SILENCED_COST = 10.0
 CHUNK = 4096  # Frames, to bound the memory of long recordings.
 
@@ -36,11 +38,16 @@ def _window_sums(values: Floats) -> Floats:
     return totals[2 * SOUND_REACH + 1 :] - totals[: len(values)]
 
 
-def local_gaussian_scores(features: Floats, heard: Floats, floor: Floats) -> Floats:
-    """Each frame's log density under the Gaussian of the frames around it. heard: (frames, 1), 0 in pauses."""
+def local_gaussian_scores(features: Floats, heard: Floats, spread: Floats) -> Floats:
+    """Each frame's log density under the Gaussian of the frames around it.
+
+    heard: (frames, 1), 0 in pauses. spread: (dims,) the variances of all speech.
+    """
     count = np.maximum(_window_sums(heard), 1)
     mean = _window_sums(heard * features) / count
-    variance = np.maximum(_window_sums(heard * features**2) / count - mean**2, 0) + floor
+    variance = np.maximum(_window_sums(heard * features**2) / count - mean**2, 0)
+    prior = PRIOR_FRAMES * np.maximum(ENOUGH_FRAMES - count, 0)
+    variance = (count * variance + prior * spread) / (count + prior) + SOUND_FLOOR * spread
     return -0.5 * (np.log((2 * np.pi * variance).astype(np.float32)) + (features - mean) ** 2 / variance).sum(1)
 
 
@@ -60,9 +67,7 @@ class Background:
         self._speech = speech[np.linspace(0, len(speech) - 1, count).astype(int)]
         self._silent, self._streams = np.flatnonzero(is_silent), streams
         spreads = (it.variances.diagonal(0, 1, 2) if it.kind == "full" else it.variances for it in streams)
-        self._floors = [
-            SOUND_FLOOR * (np.median(own, 0) + it.means.var(0)) for it, own in zip(streams, spreads, strict=True)
-        ]
+        self._spreads = [np.median(own, 0) + it.means.var(0) for it, own in zip(streams, spreads, strict=True)]
 
     def _sound(self, scores: FrameScores) -> Floats:
         """(frames,) Scores from a network say nothing of sound in general, and pauses are silence's."""
@@ -71,12 +76,12 @@ class Background:
         for start in range(0, len(scores) if exponents.shape[1] else 0, CHUNK):
             first = max(start - SOUND_REACH, 0)
             wide, total = slice(first, start + CHUNK + SOUND_REACH), 0.0
-            for stream, floor, exponent in zip(self._streams, self._floors, exponents[wide].T, strict=True):
+            for stream, spread, exponent in zip(self._streams, self._spreads, exponents[wide].T, strict=True):
                 own = scores.features[wide, stream.first_column : stream.first_column + stream.dims].astype(float)
                 if stream.kind == "discrete":
                     total += exponent * local_codeword_scores(own, heard[wide, None], stream)
                 else:
-                    total += exponent * local_gaussian_scores(own, heard[wide, None], floor)
+                    total += exponent * local_gaussian_scores(own, heard[wide, None], spread)
             sound[start : start + CHUNK] = np.where(heard[wide], total, LOWEST)[start - first :][:CHUNK]
         return sound
 

@@ -5,7 +5,7 @@ import pytest
 
 from hmmtk.kernels.mixtures import ANY_NOISE, ANY_PAUSE, ANY_SOUND, ANY_SPEECH
 from hmmtk.models import background
-from hmmtk.models.background import SOUND_FLOOR, SOUND_REACH, Background
+from hmmtk.models.background import ENOUGH_FRAMES, PRIOR_FRAMES, SOUND_FLOOR, SOUND_REACH, Background
 from hmmtk.models.scores import FrameScores, pack_streams
 from hmmtk.models.stream import one_pool, single_gaussians
 
@@ -27,10 +27,11 @@ def test_any_speech_is_the_pooled_mixture_and_any_sound_a_gaussian_of_the_neighb
     own, silence = table[:, :7], table[:, :2].max(1)
     pooled = np.log(np.exp(own[:, 2:]).mean(1))
     np.testing.assert_allclose(table[:, 7 + ANY_SPEECH], np.maximum(pooled + 0.5, silence), atol=1e-3)
-    floor = SOUND_FLOOR * (np.median(stream.variances, 0) + stream.means.var(0))
+    spread = np.median(stream.variances, 0) + stream.means.var(0)
     for frame in np.flatnonzero(heard):
         near = features[heard & (np.abs(np.arange(203) - frame) <= SOUND_REACH)]
-        variance = near.var(0) + floor
+        weights = len(near), PRIOR_FRAMES * max(ENOUGH_FRAMES - len(near), 0)
+        variance = np.average([near.var(0), spread], 0, weights) + SOUND_FLOOR * spread
         density = -0.5 * (np.log(2 * np.pi * variance) + (features[frame] - near.mean(0)) ** 2 / variance).sum()
         assert table[frame, 7 + ANY_SOUND] == pytest.approx(max(density + 0.5, silence[frame]), abs=1e-3)
     np.testing.assert_array_equal(table[~heard, 7 + ANY_SOUND], silence[~heard])
