@@ -29,10 +29,10 @@ MOST_ACTIVE = 1000
 MOST_FRAMES, MOST_WORDS = 3000, 250
 LONGEST_PHONE_FRAMES = 300  # A longer one has run over a steady sound, which is then left to the background.
 KEPT_GRAPHS = 1000
-# A transcript fits if its scores are CLOSE to the best, and its words come in long runs or in one that is MOSTLY
-# the text or the speech. Otherwise it must save a share of the shortfall that it has in reverse order, which counts as
-# at most WORD_SHORTFALL for each word. The less it leaves out, the less it need save.
-FEWEST_TO_JUDGE, SURE_RUN, MOSTLY, CLOSE, LEAST_SAVING, WORD_SHORTFALL = 5, 20, 0.9, 3.0, 0.25, 300.0
+# A transcript fits if its words MOSTLY score CLOSE to the best, or if those that were found do, and come in long runs
+# or in one that is MOSTLY the speech. Otherwise it must save a share of the shortfall that it has in reverse order,
+# which counts as at most WORD_SHORTFALL for each word. The less it leaves out, the less it need save.
+FEWEST_TO_JUDGE, SURE_RUN, MOSTLY, CLOSE, LEAST_SAVING, WORD_SHORTFALL = 5, 20, 2 / 3, 3.0, 0.25, 300.0
 
 
 @dataclass(frozen=True)
@@ -149,9 +149,10 @@ class Router:
         shares = len(found) / readable.sum(), in_word[route.is_speech].sum() / max(route.is_speech.sum(), 1)
         if max(shares) < 0.5:
             return False
-        is_close = route.shortfalls[in_word].sum() < CLOSE * route.weights[in_word].sum()
+        slack = np.bincount(route.sounds[in_word], (CLOSE * route.weights - route.shortfalls)[in_word])
         runs = 1 + (np.diff(readable.cumsum()[found]) > 1).sum()
-        if is_close and (len(found) >= SURE_RUN * runs or (runs == 1 and max(shares) > MOSTLY)):
+        is_in_order = len(found) >= SURE_RUN * runs or (runs == 1 and max(shares) >= MOSTLY)
+        if (slack > 0).sum() >= MOSTLY * readable.sum() or (is_in_order and slack.sum() > 0):
             return True
         frames, places = slice(None), slice(None)
         if len(ratios) > 2 * MOST_FRAMES:  # An excerpt will do.
