@@ -14,10 +14,11 @@ SPEECH_COST = 5.0  # Besides, if it is other speech: a short word alone is too l
 PAUSE_FRAMES = 20  # Between a sentence and the background. Without a pause, "no" would be heard in "nobody".
 
 
-def with_background(graph: Graph, distributions: int) -> Graph:
+def with_background(graph: Graph, distributions: int, noise_cost: float = 0.0) -> Graph:
     """Any number of the graph's sentences, or none, with background before, between and after them.
 
-    distributions: how many the model has. Background ends as a pause does, so no word is heard in it.
+    distributions: how many the model has. noise_cost: what any noise pays for each frame.
+    Background ends as a pause does, so no word is heard in it.
     """
     added = graph.node_count + np.arange(5 + 2 * PAUSE_FRAMES)
     start, gap, between, sound, speech, before, after = np.split(added, [1, 2, 3, 4, 5, 5 + PAUSE_FRAMES])
@@ -28,7 +29,8 @@ def with_background(graph: Graph, distributions: int) -> Graph:
     final[start], final[first] = final[0], -np.inf
     ends = np.flatnonzero(final > -np.inf)
     leaving = final[ends] - ENTRY_COST
-    final[sound] = final[speech] = 0
+    quiet = before[-1:]
+    final[quiet] = final[sound] = final[speech] = 0
 
     def emitting(kind: int, source: Ints, destination: Ints, weight: Floats | float = 0.0) -> Arcs:
         return arcs_of(source, np.broadcast_to(destination, source.shape), distributions + kind, weight=weight)
@@ -39,13 +41,16 @@ def with_background(graph: Graph, distributions: int) -> Graph:
         emitting(ANY_PAUSE, ends, gap, leaving),
         arcs_of(np.append(gap, after[-1]), between.repeat(2), word=SILENCE_WORD),
         emitting(ANY_PAUSE, np.append(gap, before[:-1]), before),
-        emitting(ANY_PAUSE, after[:-1], after[1:]),
+        emitting(ANY_PAUSE, np.append(quiet, after[:-1]), after),
+        emitting(ANY_PAUSE, first, quiet, -ENTRY_COST),
+        emitting(ANY_PAUSE, np.append(sound, quiet), quiet),
     ]
-    for kind, state, other, extra in (ANY_NOISE, sound, speech, 0), (ANY_SPEECH, speech, sound, SPEECH_COST):
+    kinds = (ANY_NOISE, sound, speech, 0, noise_cost), (ANY_SPEECH, speech, sound, SPEECH_COST, 0)
+    for kind, state, other, extra, each_frame in kinds:
         parts += [
             emitting(kind, np.append(first, other), state, -ENTRY_COST - extra),
-            emitting(kind, before[-1:], state, -extra),
-            emitting(kind, state, state),
+            emitting(kind, quiet, state, -extra - each_frame),
+            emitting(kind, state, state, -each_frame),
             emitting(ANY_PAUSE, state, after[0]),
         ]
     lookahead = np.pad(graph.lookahead, (0, len(added)), constant_values=graph.lookahead[0])

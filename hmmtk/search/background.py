@@ -7,6 +7,7 @@ import numpy as np
 
 from hmmtk.arrays import Ints
 from hmmtk.graphs.background import with_background
+from hmmtk.graphs.decoding import DecodingGraph
 from hmmtk.graphs.graph import NONE, SILENCE_WORD, Graph
 from hmmtk.models.model import Model
 from hmmtk.search.trellis import SearchSettings
@@ -21,12 +22,14 @@ def word_frames(model: Model) -> float:
 class OpenGraph:
     """A graph of sentences, open to whatever else may be heard."""
 
-    def __init__(self, sentences: Graph, model: Model) -> None:
-        self._sentences, self._model = sentences, model
+    def __init__(self, decoding: DecodingGraph, model: Model) -> None:
+        self._sentences, self._lexicon_size, self._model = decoding.graph, len(decoding.words), model
 
     @cached_property
     def graph(self) -> Graph:
-        return with_background(self._sentences, self._model.distribution_count)
+        """Noise pays as if against the whole lexicon: it is no more like speech when a grammar allows few words."""
+        unused = max(math.log(self._lexicon_size) - self._word_cost, 0)
+        return with_background(self._sentences, self._model.distribution_count, unused / word_frames(self._model))
 
     @cached_property
     def _word_cost(self) -> float:

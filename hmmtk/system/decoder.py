@@ -53,7 +53,7 @@ class Decoder:
     def __init__(self, model: Model, decoding: DecodingGraph, settings: SearchSettings, retries: int = RETRIES) -> None:
         """retries: how often a search that loses every complete path is made again, wider; lastly with no beam."""
         self.model, self.decoding, self.settings, self.retries = model, decoding, settings, retries
-        self._own, self._open = threading.local(), OpenGraph(decoding.graph, model)
+        self._own, self._open = threading.local(), OpenGraph(decoding, model)
 
     def competitors(self, name: str, scores: FrameScores, settings: SearchSettings) -> tuple[Graph, FrameScores]:
         """The graph to search and its scores, with the background unless the threshold rules it out."""

@@ -105,7 +105,7 @@ class FeatureStream:
             log.warn(f"words cannot come within {delay:g} s of their end; the least possible delay is {least:.2f} s")
 
     def _listen_for(self, system: SystemFiles, search: SearchSettings, sentences: Sentences) -> Graph:
-        self._words, self._sentences, opened = system.graph.words, sentences, OpenGraph(system.graph.graph, self._model)
+        self._words, self._sentences, opened = system.graph.words, sentences, OpenGraph(system.graph, self._model)
         self._threshold = opened.threshold(search)
         self._held: list[TimedWord] = []  # The settled pieces of a word that has not ended.
         return system.graph.graph if search.threshold == -math.inf else opened.graph
