@@ -87,7 +87,7 @@ def _mixed_over_contexts(model: Model, stream: Stream, states: Sequence[tuple[in
     def mixture(state: tuple[int, ...]) -> tuple[Ints, Floats]:
         # An output whose distributions all stand under another's name takes those of its whole unit.
         owned = [outputs == it if it in outputs else units[outputs] == units[it] for it in state]
-        shares = sum(own / own.sum() for own in owned)[stream.distribution_of_weight] / len(state)
+        shares = np.mean([own / own.sum() for own in owned], 0)[stream.distribution_of_weight]
         gaussians, place = np.unique(stream.component_of_weight[shares > 0], return_inverse=True)
         return gaussians, np.bincount(place, (shares * stream.weights)[shares > 0])
 
