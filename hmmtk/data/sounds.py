@@ -24,7 +24,7 @@ p ʘ=P|B, b ɓ ʙ=B, t ʈ ǀ ǃ ǂ ǁ=T|D, d ɖ ɗ đ=D, k q=K|G, g ɡ ɢ ɠ ʛ=
 m ɱ=M, n ɳ=N, ŋ ɴ=NG, ɲ ñ ny gn=N|NG|Y, ng=NG|G, l ɫ ɭ ʟ=L, ʎ=L|Y, ɬ ɮ=SH|L, ł=W|L, r ɾ ɽ ɺ=R|D, ɹ ɻ=R, ʀ ʁ=R|HH|G,
 f ɸ ph=F|P, v ʋ ⱱ=V|W, β=V|B, θ þ=TH, th=TH|T, ð dh=DH, s ß=S, z=Z|S, ʃ ʂ ɕ ɧ š ş ś sh sch=SH, ʒ ʐ ʑ ž ż ź=ZH,
 zh=ZH|Z|JH, ç=SH|S|HH, x=HH|K|S|SH, χ ħ ʜ kh c'h=HH|K, ɣ ğ gh=G|HH, h ɦ=HH, j=Y|JH|ZH, ʝ=Y, w ʍ ɰ ɥ=W,
-tʃ tɕ ʈʂ ʧ č ć=CH, ch=CH|SH|K|HH, dʒ dʑ ɖʐ ʤ=JH, ʦ=T S, ʣ=D Z
+tʃ tɕ ʈʂ ʧ č ć=CH, ch=CH|SH|K|HH, dʒ dʑ ɖʐ ʤ=JH, ʦ=T S, ʣ=D Z, ξ=K S
 """
 _ARPABET = {"AX": "AH", "AXR": "ER", "IX": "IH", "UX": "UW", "DX": "D", "EL": "L", "EM": "M", "EN": "N", "NX": "N"}
 _ARPABET |= {"ENG": "NG", "HV": "HH", "WH": "W", "Q": "T"} | {phone: phone for phone in (*_VOWELS, *_CONSONANTS)}

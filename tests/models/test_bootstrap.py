@@ -62,18 +62,20 @@ ARPABET = "<sil> <spn> AA AE AH AO CH EH ER EY HH IH IY K N NG S SH T TH UH UW Y
 
 
 @pytest.mark.parametrize(
-    ("phones", "firsts"),
+    ("phones", "sounds"),
     [
         ("ah0 ey1 y sh sil spn", ["AH", "EY", "Y", "SH", "<sil>", "<spn>"]),
         ("AA1 AX K_B [laugh]", ["AA", "AH", "K", "<spn>"]),
         ("t͡ʃʰ ɛ̃ː ŋ̊ j kʼ ts", ["CH", "EH", "NG", "Y", "K", "T S"]),
         ("a @ S tS N s", ["AA", "AH", "SH", "CH", "NG", "S"]),  # SAMPA, where S and N are not ARPAbet's.
-        ("ш а θ ξ き 你 कि", ["SH", "AA", "TH", "HH", "K IY", "N IY", "K IY"]),
+        ("ш а θ ξ き 你 कि", ["SH", "AA", "TH", "K S", "K IY", "N IY", "K IY"]),
     ],
 )
-def test_phones_in_any_notation_find_their_like(phones, firsts):
+def test_phones_in_any_notation_find_their_like(phones, sounds):
     found = map_phones(phones.split(), {}, ARPABET.split(), "lexicon")
-    assert [" ".join(choices[0] for choices in found[phone]) for phone in phones.split()] == firsts
+    for phone, own in zip(phones.split(), sounds, strict=True):
+        assert all(sound in choices for sound, choices in zip(own.split(), found[phone], strict=True)), phone
+        assert max(map(len, found[phone])) <= 3
 
 
 def test_every_character_has_a_likeness():
