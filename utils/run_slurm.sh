@@ -9,6 +9,7 @@ set -euo pipefail
 . "$HMMTK_ROOT/utils/jobs.sh"
 . "$HMMTK_ROOT/utils/slurm.sh"
 num_threads=1 # Cores for each job.
+# shellcheck disable=SC2034 # It is read by name.
 mem='' # Memory for each job, such as 4G.
 max_jobs_run='' # At most this many jobs at a time.
 retries=2 # How often to try again a job that failed or was lost.

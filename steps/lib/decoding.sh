@@ -1,5 +1,6 @@
 # What the decoding steps share.
 
+# shellcheck source=utils/step.sh
 . "${BASH_SOURCE[0]%/*}/../../utils/step.sh"
 
 # decode_jobs SYSTEM_DIR FEATS_DIR OUT_DIR [OPTION...]: writes OUT_DIR/hyp.txt, and partial.txt with the

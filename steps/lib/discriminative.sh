@@ -1,6 +1,9 @@
 # The loop of the discriminative steps, which keeps the pass that does best on dev, and its options.
+# shellcheck disable=SC2034 # The steps read these options.
 
+# shellcheck source=steps/lib/training.sh
 . "${BASH_SOURCE[0]%/*}/training.sh"
+# shellcheck source=steps/lib/decoding.sh
 . "${BASH_SOURCE[0]%/*}/decoding.sh"
 more_options "FROM_DIR is a system that tune.sh has tuned. Of it and the passes, the best on dev is kept:" "${BASH_SOURCE[0]}"
 dev='' # The directory of dev's features.

@@ -1,5 +1,6 @@
 # The maximum-likelihood loop and its options. A step sources this, and then sets the defaults in which it differs.
 
+# shellcheck source=steps/lib/training.sh
 . "${BASH_SOURCE[0]%/*}/training.sh"
 more_options "Options of maximum likelihood. Each --*-passes is a list, like '1 2 5', '3-11' or 'last':" "${BASH_SOURCE[0]}"
 passes=2 # How many passes of Baum-Welch.

@@ -1,6 +1,8 @@
 # The parts of a training pass. The model in training is always OUT_DIR/model.npz, its training graphs are in
+# shellcheck disable=SC2034 # The steps read these options.
 # OUT_DIR/graphs, the last statistics in OUT_DIR/stats, and its speakers' transforms, if any, in OUT_DIR/transforms.
 
+# shellcheck source=utils/step.sh
 . "${BASH_SOURCE[0]%/*}/../../utils/step.sh"
 data='' # The data directory of TRAIN_DIR, if make_feats.sh did not make that.
 more_options "Every training step also takes --nj, --cmd and:" "${BASH_SOURCE[0]}"

@@ -29,7 +29,7 @@ encoding_option = click.option(
     metavar="NAME",
     callback=_state_encoding,
     expose_value=False,
-    help=f"Of text that is not Unicode, such as cp1252, if the guess is wrong. {ENCODING_VARIABLE} sets it too.",
+    help=f"The encoding of text that is not Unicode, if the guess is wrong. {ENCODING_VARIABLE} sets it too.",
 )
 
 
