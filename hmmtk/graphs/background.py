@@ -12,6 +12,7 @@ from hmmtk.kernels.mixtures import ANY_NOISE, ANY_PAUSE, ANY_SPEECH
 ENTRY_COST = 5.0  # Of a stretch of background or a further sentence, in the language model's units: a rarish word's.
 SPEECH_COST = 5.0  # Besides, if it is other speech: a short word alone is too little evidence of that.
 PAUSE_FRAMES = 20  # Between a sentence and the background. Without a pause, "no" would be heard in "nobody".
+ABRUPT_COST = 8.0  # In place of that pause beside a noise, so that a cough does not take the sentence with it.
 
 
 def with_background(graph: Graph, distributions: int, noise_cost: float = 0.0) -> Graph:
@@ -42,6 +43,8 @@ def with_background(graph: Graph, distributions: int, noise_cost: float = 0.0) -
         arcs_of(np.append(gap, after[-1]), between.repeat(2), word=SILENCE_WORD),
         emitting(ANY_PAUSE, np.append(gap, before[:-1]), before),
         emitting(ANY_PAUSE, np.append(quiet, after[:-1]), after),
+        arcs_of(sound, between, word=SILENCE_WORD, weight=-ABRUPT_COST),
+        emitting(ANY_NOISE, gap, sound, -ABRUPT_COST),
         emitting(ANY_PAUSE, first, quiet, -ENTRY_COST),
         emitting(ANY_PAUSE, np.append(sound, quiet), quiet),
     ]

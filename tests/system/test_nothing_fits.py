@@ -8,6 +8,11 @@ import pytest
 from helpers import LEXICON, RATE, assert_refused, run_captured, run_ok, speak, write_wav
 
 import hmmtk
+from hmmtk.graphs.background import with_background
+from hmmtk.kernels.mixtures import ANY_NOISE, ANY_SPEECH
+from hmmtk.models.scores import FrameScores
+from hmmtk.search.trellis import SearchSettings, Trellis
+from hmmtk.system.adaptation import features_from_samples
 from hmmtk.system.directory import SystemFiles
 
 COMMANDS = "public <command> = ask (ma | kima);"
@@ -85,6 +90,21 @@ def test_a_grammar_hears_every_command_and_no_other_speech(hear):
     assert hear([other], "--grammar", "g.jsgf") == ""
     assert hear(commands * 3, "--grammar", "g.jsgf") == " ".join(["ask ma ask kima"] * 3)
     assert hear([commands[0], other, commands[1]], "--grammar", "g.jsgf") == "ask ma ask kima"
+
+
+def test_a_noise_that_touches_a_sentence_does_not_take_it_along(tiny_tri):
+    system = SystemFiles(tiny_tri)
+    model = system.model
+    samples, spans = speak(["kima"] * 4, np.random.default_rng(6))
+    speech = model.observe(features_from_samples(model, samples, RATE))[round(100 * spans[0][0]) :]
+    table = model.background.added_to(model.scores(speech)).table()
+    table[:, np.append(model.unit_of_distribution == 0, [False, True, True, True])] -= 200  # No pause can be heard.
+    noise = np.tile(np.where(np.arange(table.shape[1]) == model.distribution_count + ANY_NOISE, 0, -500), (30, 1))
+    table[:, model.distribution_count + ANY_SPEECH] -= 5
+    graph = with_background(system.graph.graph, model.distribution_count)
+    trellis, scores = Trellis(), FrameScores.of_table(np.vstack([noise, table[:-20], noise]))
+    assert trellis.search(graph, scores, model.transition_scores, SearchSettings(), language=system.graph.language)
+    assert len(trellis.best_path().words) >= 3
 
 
 def test_the_threshold_trades_misses_for_false_alarms(hear):
