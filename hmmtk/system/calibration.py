@@ -29,8 +29,8 @@ ROUNDS = 5  # Of decoding and tuning; each can move the weight by a factor of 2.
 CAP_DOUBLINGS = 2
 # Past MOST_ACTIVE, doubling the cap is dear. It must change this many words for each error, as few changes are gains.
 CHANGES_PER_ERROR = 0.3
-# Tried in turn, for scores of the usual scale, until the system loses no more than this share of its own words.
-THRESHOLDS, LOST_WORDS = (2, 1, -2, -2.5, -3, -4, -5, -6, -8, -10, -14, -18, -34), 0.004
+# For scores of the usual scale. The first is taken that loses no more words than chance might.
+THRESHOLDS = 2, 1, -2, -2.5, -3, -4, -5, -6, -8, -10, -14
 # A system that can bear more than the usual threshold must lose no word, and leaves this much for worse recordings.
 THRESHOLD_MARGIN = 2.0
 MOST_KEPT_SCORES = 2**26  # 270 MB.
@@ -132,15 +132,16 @@ def calibrate(
             break
         settings, best = doubled, wider
 
-    threshold, harmed = given.threshold, sample.names
-    scale = float(np.mean([stream.exponent for stream in decoder.model.streams]))
-    for step in THRESHOLDS if "threshold" not in fixed else ():
-        is_strict = step > SearchSettings.threshold
+    if "threshold" in fixed:
+        return replace(settings, threshold=given.threshold, mbr=given.mbr)
+    scale, harmed, lost = float(np.mean([it.exponent for it in decoder.model.streams])), sample.names, {}
+    for step in THRESHOLDS:
         heard = decode(replace(settings, threshold=scale * step), names=harmed)
         losses = np.maximum(errors(heard) - errors({name: best[name] for name in heard}), 0)
-        log.info(f"threshold {scale * step:.3g} loses {losses.sum()} words")
-        threshold = float(f"{scale * (step - is_strict * THRESHOLD_MARGIN):.3g}")
-        if losses.sum() <= (0 if is_strict else max(LOST_WORDS * tuned.words, 1)):
-            break
-        harmed = [name for name, lost in zip(heard, losses, strict=True) if lost]
-    return replace(settings, threshold=threshold, mbr=given.mbr)
+        harmed, lost[step] = [name for name, count in zip(heard, losses, strict=True) if count], losses.sum()
+    log.info("words lost by threshold: " + ", ".join(f"{scale * step:.3g}: {count:g}" for step, count in lost.items()))
+    unsaved, usual = lost[THRESHOLDS[-1]], SearchSettings.threshold  # What no threshold saves does not count.
+    chance = 1 + np.sqrt(errors(best).sum()) / 2
+    step = next(it for it in THRESHOLDS if lost[it] - unsaved <= (it <= usual) * chance)
+    threshold = scale * (step - (step > usual) * THRESHOLD_MARGIN)
+    return replace(settings, threshold=float(f"{threshold:.3g}"), mbr=given.mbr)
