@@ -15,10 +15,10 @@ PAUSE_FRAMES = 20  # Between a sentence and the background. Without a pause, "no
 ABRUPT_COST = 8.0  # In place of that pause beside a noise, so that a cough does not take the sentence with it.
 
 
-def with_background(graph: Graph, distributions: int, noise_cost: float = 0.0) -> Graph:
+def with_background(graph: Graph, distributions: int, noise_cost: float = 0.0, speech_cost: float = 0.0) -> Graph:
     """Any number of the graph's sentences, or none, with background before, between and after them.
 
-    distributions: how many the model has. noise_cost: what any noise pays for each frame.
+    distributions: how many the model has. noise_cost, speech_cost: what each kind pays for a frame.
     Background ends as a pause does, so no word is heard in it.
     """
     added = graph.node_count + np.arange(5 + 2 * PAUSE_FRAMES)
@@ -48,7 +48,7 @@ def with_background(graph: Graph, distributions: int, noise_cost: float = 0.0) -
         emitting(ANY_PAUSE, first, quiet, -ENTRY_COST),
         emitting(ANY_PAUSE, np.append(sound, quiet), quiet),
     ]
-    kinds = (ANY_NOISE, sound, speech, 0, noise_cost), (ANY_SPEECH, speech, sound, SPEECH_COST, 0)
+    kinds = (ANY_NOISE, sound, speech, 0, noise_cost), (ANY_SPEECH, speech, sound, SPEECH_COST, speech_cost)
     for kind, state, other, extra, each_frame in kinds:
         parts += [
             emitting(kind, np.append(first, other), state, -ENTRY_COST - extra),

@@ -13,6 +13,7 @@ from hmmtk.models.model import Model
 from hmmtk.search.trellis import SearchSettings
 
 WORD_SECONDS = 0.35  # Of a typical word.
+FEW_WORDS, DICTATION_COST = 50, 6.0  # The cost is for a word's length, in the language model's units.
 
 
 def word_frames(model: Model) -> float:
@@ -27,9 +28,14 @@ class OpenGraph:
 
     @cached_property
     def graph(self) -> Graph:
-        """Noise pays as if against the whole lexicon: it is no more like speech when a grammar allows few words."""
-        unused = max(math.log(self._lexicon_size) - self._word_cost, 0)
-        return with_background(self._sentences, self._model.distribution_count, unused / word_frames(self._model))
+        """Noise pays as if against the whole lexicon: it is no more like speech when a grammar allows few words.
+
+        Any speech pays more where a sizeable lexicon may be used freely, since that is a model of any speech itself.
+        """
+        unused, frames = max(math.log(self._lexicon_size) - self._word_cost, 0), word_frames(self._model)
+        is_dictation = unused < math.log(2) and self._word_cost > math.log(FEW_WORDS)
+        costs = unused / frames, is_dictation * DICTATION_COST / frames
+        return with_background(self._sentences, self._model.distribution_count, *costs)
 
     @cached_property
     def _word_cost(self) -> float:

@@ -30,9 +30,8 @@ CAP_DOUBLINGS = 2
 # Past MOST_ACTIVE, doubling the cap is dear. It must change this many words for each error, as few changes are gains.
 CHANGES_PER_ERROR = 0.3
 # For scores of the usual scale. The first is taken that loses no more words than chance might.
-THRESHOLDS = 2, 1, -2, -2.5, -3, -4, -5, -6, -8, -10, -14
-# A system that can bear more than the usual threshold must lose no word, and leaves this much for worse recordings.
-THRESHOLD_MARGIN = 2.0
+# None is above the usual one: a dev set is too small to show the rare speakers whose words a higher one loses.
+THRESHOLDS = SearchSettings.threshold, -2.5, -3, -4, -5, -6, -8, -10, -14
 MOST_KEPT_SCORES = 2**26  # 270 MB.
 
 Found = dict[str, Recognition]
@@ -140,8 +139,6 @@ def calibrate(
         losses = np.maximum(errors(heard) - errors({name: best[name] for name in heard}), 0)
         harmed, lost[step] = [name for name, count in zip(heard, losses, strict=True) if count], losses.sum()
     log.info("words lost by threshold: " + ", ".join(f"{scale * step:.3g}: {count:g}" for step, count in lost.items()))
-    unsaved, usual = lost[THRESHOLDS[-1]], SearchSettings.threshold  # What no threshold saves does not count.
-    chance = 1 + np.sqrt(errors(best).sum()) / 2
-    step = next(it for it in THRESHOLDS if lost[it] - unsaved <= (it <= usual) * chance)
-    threshold = scale * (step - (step > usual) * THRESHOLD_MARGIN)
+    bearable = lost[THRESHOLDS[-1]] + 1 + np.sqrt(errors(best).sum()) / 2  # What no threshold saves does not count.
+    threshold = scale * next(step for step in THRESHOLDS if lost[step] <= bearable)
     return replace(settings, threshold=float(f"{threshold:.3g}"), mbr=given.mbr)
