@@ -32,6 +32,8 @@ CHANGES_PER_ERROR = 0.3
 # For scores of the usual scale. The first is taken that loses no more words than chance might.
 # None is above the usual one: a dev set is too small to show the rare speakers whose words a higher one loses.
 THRESHOLDS = SearchSettings.threshold, -2.5, -3, -4, -5, -6, -8, -10, -14
+# For the same reason, a system that gets under this share of its words wrong, and so can spare none, starts lower.
+ACCURATE, ACCURATE_THRESHOLD = 0.01, -5
 MOST_KEPT_SCORES = 2**26  # 270 MB.
 
 Found = dict[str, Recognition]
@@ -134,11 +136,12 @@ def calibrate(
     if "threshold" in fixed:
         return replace(settings, threshold=given.threshold, mbr=given.mbr)
     scale, harmed, lost = float(np.mean([it.exponent for it in decoder.model.streams])), sample.names, {}
-    for step in THRESHOLDS:
+    highest = ACCURATE_THRESHOLD if errors(best).sum() < ACCURATE * tuned.words else math.inf
+    for step in (it for it in THRESHOLDS if it <= highest):
         heard = decode(replace(settings, threshold=scale * step), names=harmed)
         losses = np.maximum(errors(heard) - errors({name: best[name] for name in heard}), 0)
         harmed, lost[step] = [name for name, count in zip(heard, losses, strict=True) if count], losses.sum()
     log.info("words lost by threshold: " + ", ".join(f"{scale * step:.3g}: {count:g}" for step, count in lost.items()))
     bearable = lost[THRESHOLDS[-1]] + 1 + np.sqrt(errors(best).sum()) / 2  # What no threshold saves does not count.
-    threshold = scale * next(step for step in THRESHOLDS if lost[step] <= bearable)
+    threshold = scale * next(step for step, count in lost.items() if count <= bearable)
     return replace(settings, threshold=float(f"{threshold:.3g}"), mbr=given.mbr)
