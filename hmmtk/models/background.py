@@ -54,9 +54,10 @@ def local_gaussian_scores(features: Floats, heard: Floats, spread: Floats) -> Fl
 def local_codeword_scores(features: Floats, heard: Floats, stream: Stream) -> Floats:
     """The same for a discrete stream: how common each frame's codeword is among the other frames around it."""
     distances = (stream.means**2 / stream.variances).sum(1) - 2 * features @ (stream.means / stream.variances).T
-    chosen = heard * np.eye(len(stream.means))[distances.argmin(1)]
+    nearest = distances.argmin(1)
+    chosen = heard * (nearest[:, None] == np.arange(len(stream.means)))
     counts = _window_sums(chosen) - chosen + SOUND_FLOOR
-    return np.log(counts[np.arange(len(counts)), distances.argmin(1)] / counts.sum(1))
+    return np.log(counts[np.arange(len(counts)), nearest] / counts.sum(1))
 
 
 class Background:

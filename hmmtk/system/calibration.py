@@ -136,12 +136,13 @@ def calibrate(
     if "threshold" in fixed:
         return replace(settings, threshold=given.threshold, mbr=given.mbr)
     scale, harmed, lost = float(np.mean([it.exponent for it in decoder.model.streams])), sample.names, {}
-    highest = ACCURATE_THRESHOLD if errors(best).sum() < ACCURATE * tuned.words else math.inf
+    wrong = errors(best).sum()
+    highest = ACCURATE_THRESHOLD if wrong < ACCURATE * tuned.words else math.inf
     for step in (it for it in THRESHOLDS if it <= highest):
         heard = decode(replace(settings, threshold=scale * step), names=harmed)
         losses = np.maximum(errors(heard) - errors({name: best[name] for name in heard}), 0)
         harmed, lost[step] = [name for name, count in zip(heard, losses, strict=True) if count], losses.sum()
     log.info("words lost by threshold: " + ", ".join(f"{scale * step:.3g}: {count:g}" for step, count in lost.items()))
-    bearable = lost[THRESHOLDS[-1]] + 1 + np.sqrt(errors(best).sum()) / 2  # What no threshold saves does not count.
+    bearable = lost[THRESHOLDS[-1]] + 1 + np.sqrt(wrong) / 2  # What no threshold saves does not count.
     threshold = scale * next(step for step, count in lost.items() if count <= bearable)
     return replace(settings, threshold=float(f"{threshold:.3g}"), mbr=given.mbr)

@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +50,7 @@ class Keywords:
         for first in range(len(heard)):
             for run in (heard[first : first + size] for size in lengths if first + size <= len(heard)):
                 label = self.labels.get(tuple(word.label for word in run))
-                if label and all(b.start - a.end <= LONGEST_GAP for a, b in zip(run, run[1:], strict=False)):
+                if label and all(b.start - a.end <= LONGEST_GAP for a, b in pairwise(run)):
                     confidence = min((it.confidence for it in run if it.confidence is not None), default=None)
                     found.append(Interval(run[0].start, run[-1].end, label, confidence))
         return [it for it in found if it.confidence is None or it.confidence >= LEAST_CONFIDENCE]
@@ -68,7 +69,8 @@ def read_keywords(path: Path, lexicon: Lexicon) -> tuple[Keywords, Lexicon]:
             ways = [way + more for way in ways for more in speller.readings(token) or [speller.words(token)]][:8]
         if not all(ways):
             raise InputError(f"{path}, line {number}: {excerpt(line)} has no word in it; write it as it is said")
-        labels = dict.fromkeys(ways, "_".join(written)) | labels
+        for way in ways:
+            labels.setdefault(way, "_".join(written))
     if not labels:
         raise InputError(f"{path}: there are no keywords in it; write one word or phrase a line")
     said = {word for way in labels for word in way}
