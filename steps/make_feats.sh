@@ -7,6 +7,9 @@ set -euo pipefail
 config='' # The YAML file of a front end.
 like='' # In place of that, a FEATS_DIR with the same front end.
 speeds='' # Copies at these speeds, such as 0.9,1,1.1.
+noise='' # Noisy copies too: 'generated', or a folder of recordings.
+noisy_copies='' # How many of each utterance; 0.5 copies half of the speech.
+snr='' # The range of decibels by which their speech is louder, such as 5,25.
 warps='' # A table of each speaker's warp.
 alignments='' # For a front end with an encoder, a cepstral system's alignments of this speech.
 encoder_dir='' # The folder with that encoder's weights, if they are not from the hub.
@@ -14,6 +17,7 @@ encoder_dir='' # The folder with that encoder's weights, if they are not from th
 need_arguments 2 "$@"
 
 options=(${speeds:+--speeds "$speeds"} ${config:+--config "$config"} ${like:+--like "$like"} ${warps:+--warps "$warps"})
+[[ -z $noise ]] || options+=(--noise "$noise" ${noisy_copies:+--noisy-copies "$noisy_copies"} ${snr:+--snr "$snr"})
 options+=(${alignments:+--alignments "$alignments"} ${encoder_dir:+--encoder-dir "$encoder_dir"})
 if [[ -n $alignments || (-n ${HMMTK_KEEP_ENCODED-} && $cmd == *run_local.sh) ]]; then # Slow, so its progress is shown.
   compute-feats --threads "$(local_threads)" ${options[@]+"${options[@]}"} "$1" "$2"

@@ -42,12 +42,15 @@ _encode() {
   step make_feats.sh --config "$1" --alignments "$first/tri/alignments" --encoder-dir "$encoder_dir" "$2" "$3/$4"
 }
 
-# at_speeds A,B,... FEATS_DIR: FEATS_DIR/speeds is the training set at these speeds. A model has learnt its own training
-# speech too well to show its faults on it, so discriminative training gains from speech that is a little different.
-at_speeds() {
-  local speeds=$1
-  ! _ask has_fixed_speed "$2/train" || speeds=1
-  step make_feats.sh --like "$2/train" --speeds "$speeds" "$data/train" "$2/speeds"
+# at_speeds A,B,... FEATS_DIR [OPTION...]: FEATS_DIR/speeds is the training set at these speeds. A model has learnt its own
+# training speech too well to show its faults on it, so discriminative training gains from speech that is a little different.
+at_speeds() { with_copies --speeds "$1" "${@:3}" "$2" "$2/speeds"; }
+
+# with_copies OPTION... FEATS_DIR OUT_DIR: the training set and the copies that these options of make_feats.sh ask for.
+with_copies() {
+  local feats=${*:$#-1:1} options=("${@:1:$#-2}")
+  ! _ask has_fixed_speed "$feats/train" || options+=(--speeds 1)
+  step make_feats.sh --like "$feats/train" "${options[@]}" "$data/train" "${!#}"
 }
 
 # tune [--lm ARPA] [--decode-options STRING] [--like SYSTEM_DIR] FEATS_DIR SYSTEM_DIR: gives a system its graph, and

@@ -1,5 +1,6 @@
 """The tool compute-feats."""
 
+import math
 from pathlib import Path
 
 import click
@@ -12,6 +13,7 @@ from hmmtk.features.encoder.options import KEPT_SUFFIX, encoder_settings, using_
 from hmmtk.features.external import with_matrices
 from hmmtk.features.extract import extract_features, read_warps
 from hmmtk.features.frontend import FrontEnd, load_front_end
+from hmmtk.features.noise import Noise
 from hmmtk.features.store import FeatureSet
 from hmmtk.features.write import join_shares, share_dir, write_features
 from hmmtk.io.atomic import remove
@@ -21,6 +23,13 @@ from hmmtk.io.datadir import DataDir, read_data_dir
 
 def parse_speeds(context: click.Context, option: click.Parameter, value: str) -> list[float]:
     return sorted({round(click.FloatRange(0.5, 2)(speed, option, context), 4) for speed in value.split(",")})
+
+
+def parse_snr(context: click.Context, option: click.Parameter, value: str) -> tuple[float, float]:
+    ends = [click.FloatRange(-20, 60)(end, option, context) for end in value.split(",")]
+    if len(ends) > 2 or any(map(math.isnan, ends)):
+        raise click.BadParameter("give one number of decibels, or the least and the most, such as 5,25")
+    return min(ends), max(ends)
 
 
 def find_config(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
@@ -53,6 +62,7 @@ def projected(front_end: FrontEnd, data: DataDir, alignments: Path | None, kept:
 @tool(
     "compute-feats data/train feats/train",
     "compute-feats --like feats/train data/test feats/test",
+    "compute-feats --noise generated data/train feats/noisy",
     "compute-feats --from hubert.npz --frame-rate 50 data/train feats/hubert",
     "compute-feats --job 1/2 data/dev feats/dev && compute-feats --job 2/2 data/dev feats/dev",
     "compute-feats --join 2 data/dev feats/dev",
@@ -93,6 +103,30 @@ def projected(front_end: FrontEnd, data: DataDir, alignments: Path | None, kept:
     help="Speed perturbation: a copy of the speech at each speed, such as 0.9,1.0,1.1, to enlarge a training set.",
 )
 @click.option(
+    "--noise",
+    metavar="generated|pink|FOLDER",
+    help="Add noisy copies of the speech, to train a system for noisy places. The noise is generated in many kinds, "
+    "or is pink, or comes from a folder of your recordings.",
+)
+@click.option(
+    "--noisy-copies",
+    type=click.FloatRange(0, 20, min_open=True),
+    default=Noise.copies,
+    help="How many noisy copies each utterance gets at each speed; 0.5 copies half of the speech.",
+)
+@click.option(
+    "--snr",
+    default=",".join(f"{end:g}" for end in Noise.snr),
+    callback=parse_snr,
+    metavar="DB[,DB]",
+    help="How many decibels the noise is below the speech, pauses aside: one number or a range.",
+)
+@click.option(
+    "--noisy-only",
+    is_flag=True,
+    help="Make no copies, but add the noise to the utterances themselves, to test a system in it.",
+)
+@click.option(
     "--alignments",
     type=PATH,
     metavar="DIR",
@@ -118,6 +152,10 @@ def command(
     frame_rate: float | None,
     warps: Path | None,
     speeds: list[float],
+    noise: str | None,
+    noisy_copies: float,
+    snr: tuple[float, float],
+    noisy_only: bool,
     alignments: Path | None,
     job: tuple[int, int],
     join: int | None,
@@ -131,6 +169,10 @@ def command(
     """
     if (config and like) or (join and job != (1, 1)):
         raise click.UsageError("--config excludes --like, and --job excludes --join")
+    if not noise and (noisy_copies, snr, noisy_only) != (Noise.copies, Noise.snr, False):
+        raise click.UsageError("--noisy-copies, --snr and --noisy-only go with --noise")
+    if math.isnan(noisy_copies) or (noisy_only and noisy_copies != Noise.copies):
+        raise click.UsageError("--noisy-copies takes a number, and excludes --noisy-only")
     data = read_data_dir(data_dir)
     if join:
         report(join_shares(feats_dir, join, data.utterances.keys()))
@@ -153,8 +195,11 @@ def command(
         if job != (1, 1):
             raise click.UsageError("the encoder's projection is learnt by one job; run that first, then --like it")
         front_end = projected(front_end, data, alignments, kept, threads)
+    added = Noise(noise, snr, noisy_copies, noisy_only) if noise else None
     with using_encoder(kept=kept):
-        features = extract_features(data, front_end, threads, factors, speeds, job, nearest, check_band=job[0] == 1)
+        features = extract_features(
+            data, front_end, threads, factors, speeds, job, nearest, check_band=job[0] == 1, noise=added
+        )
     if output != feats_dir:
         remove(feats_dir / "feats.scp")  # It may point into the share that is being replaced.
     write_features(output, features, threads)

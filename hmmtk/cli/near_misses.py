@@ -5,7 +5,7 @@ import click
 from hmmtk import log
 from hmmtk.cli.common import PATH, tool
 from hmmtk.errors import InputError
-from hmmtk.features.store import at_own_speed
+from hmmtk.features.store import original_name
 from hmmtk.io.atomic import write_lines
 from hmmtk.io.text import read_transcripts
 from hmmtk.lattice.files import LatticeFile
@@ -35,7 +35,7 @@ def command(share: float, lattices: Path, text: Path, list_out: Path, part: floa
     """
     table, transcripts = LatticeFile(lattices), read_transcripts(text)
     numbers = {word: number for number, word in enumerate(table.words)}
-    said = {name: transcripts.get(name, transcripts.get(at_own_speed(name))) for name in sorted(table)}
+    said = {name: transcripts.get(name, transcripts.get(original_name(name))) for name in sorted(table)}
     margins = {
         name: margin(table[name], [numbers.get(word, -1) for word in words], table.settings)
         for name, words in said.items()

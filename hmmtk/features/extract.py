@@ -4,7 +4,8 @@ import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,10 +18,11 @@ from hmmtk.features.band import Band, band_of, fillable_top, filling, heard_band
 from hmmtk.features.cepstra import MAX_WARP, MIN_WARP, CepstraStream, checked_samples
 from hmmtk.features.external import ExternalFeatures
 from hmmtk.features.frontend import FrontEnd, choose_sample_rate
+from hmmtk.features.noise import Noise, Room, rooms_of, speech_level, with_noise
 from hmmtk.features.normalise import feature_vectors, normaliser_of
 from hmmtk.features.speech import prepare_cepstra
-from hmmtk.features.store import FeatureSet, share_of, speed_name
-from hmmtk.io.audio import BLOCK_VALUES, Recording, audio_info
+from hmmtk.features.store import FeatureSet, copy_name, share_of
+from hmmtk.io.audio import BLOCK_VALUES, Recording, Resampler, audio_info
 from hmmtk.io.audio_levels import quiet_gain
 from hmmtk.io.datadir import DataDir, Utterance
 from hmmtk.io.pipes import is_pipe, pipes_allowed
@@ -30,6 +32,19 @@ from hmmtk.parallel import ordered_map
 MEMORY_BYTES = 4 << 20  # of cepstra, about 13 minutes; the rest goes to a file
 PROBED_FILES, PROBED_PIPES, PROBED_BANDS = 100, 10, 20
 MAX_BATCH_RECORDINGS = 32
+
+
+@dataclass(frozen=True)
+class Copy:
+    """One way in which an utterance is heard."""
+
+    speed: float
+    room: Room | None = None
+    keeps_name: bool = False  # For noisy speech that stands in for the clean.
+
+    def name(self, original: str) -> str:
+        """Of an utterance or a speaker: a copy's speaker has a mean and a transform of its own."""
+        return copy_name(original, self.speed, self.room.number if self.room and not self.keeps_name else 0)
 
 
 class CepstraSpool:
@@ -158,24 +173,22 @@ def batches_by_recording(utterances: list[Utterance], threads: int) -> list[list
     return [recordings[first : first + size] for first in range(0, len(recordings), size)]
 
 
-def cepstra_of_segment(
-    recording: Recording,
-    utterance: Utterance,
-    front_end: FrontEnd,
-    warp: float,
-    speeds: Sequence[float],
-    band: Band | None,
-) -> Iterator[tuple[float, list[Floats]]]:
-    """Each speed with its blocks of cepstra. Audio is sped up by taking its rate to be higher than it is."""
-    streams = [
-        CepstraStream(front_end, recording.info.rate * speed, warp, filling(front_end, band)) for speed in speeds
-    ]
-    blocks: list[list[Floats]] = [[] for _ in speeds]
-    for samples in recording.utterance_blocks(utterance, front_end.channel):
-        for stream, cepstra in zip(streams, blocks, strict=True):
-            cepstra.append(stream.accept(samples))
-    for speed, stream, cepstra in zip(speeds, streams, blocks, strict=True):
-        yield speed, [*cepstra, stream.finish()]
+def resampled(blocks: Iterator[Floats], rate: float, new_rate: float) -> Iterator[Floats]:
+    resampler = Resampler(rate, new_rate)
+    yield from map(resampler.accept, blocks)
+    yield resampler.finish()
+
+
+def cepstra_of_copy(
+    recording: Recording, utterance: Utterance, copy: Copy, front_end: FrontEnd, warp: float, band: Band | None
+) -> Floats:
+    """Audio is sped up by taking its rate to be higher than it is. Noise is added at the front end's rate."""
+    blocks = partial(recording.utterance_blocks, utterance, front_end.channel)
+    samples = resampled(blocks(), recording.info.rate * copy.speed, front_end.sample_rate)
+    if copy.room:
+        samples = with_noise(samples, copy.room, copy.name(utterance.name), speech_level(blocks(), recording.info.rate))
+    stream = CepstraStream(front_end, front_end.sample_rate, warp, filling(front_end, band))
+    return np.concatenate([*map(stream.accept, samples), stream.finish()])
 
 
 def extract_features(
@@ -189,16 +202,17 @@ def extract_features(
     pipes: bool = False,
     fill_below: float = 0.0,
     check_band: bool = False,
+    noise: Noise | None = None,
 ) -> FeatureSet:
-    """The features of a data directory, or of one job's share of it, at each speed.
+    """The features of a data directory, or of one job's share of it, at each speed, clean and in any noise.
 
     warps: by speaker, 1 where not given. A sample rate of 0 is resolved in the result's front end.
     pipes: run the commands in wav.scp. fill_below: the rest of the band is estimated for audio that ends below it.
     check_band: warn if some of a sample of the recordings are calls that were saved at a higher rate.
     """
     if front_end.kind == "external":
-        if warps is not None or list(speeds) != [1]:
-            raise InputError("another program's features cannot be warped or sped up; leave out --warps and --speeds")
+        if warps is not None or list(speeds) != [1] or noise:
+            raise InputError("another program's features have no audio; leave out --warps, --speeds and --noise")
         return ExternalFeatures(data, front_end, [each.name for each in utterances_of_job(data, front_end, *job)])
     front_end = replace(front_end, warped=warps is not None)
     spool = CepstraSpool(front_end.coefficients, scratch_dir)
@@ -211,7 +225,12 @@ def extract_features(
     bands: dict[tuple[str, int], Band | None] = {}
     calls: list[str] = []
 
-    def first_pass(batch: list[list[Utterance]]) -> list[tuple[Utterance, float, Floats]]:
+    def copies_of(utterance: Utterance) -> list[Copy]:
+        only = bool(noise and noise.only)
+        clean = [] if only else [None]
+        return [Copy(speed, room, only) for room in (*clean, *rooms.get(utterance.name, ())) for speed in speeds]
+
+    def first_pass(batch: list[list[Utterance]]) -> list[tuple[Utterance, Copy, Floats]]:
         results = []
         for segments in batch:
             utterance = segments[0]
@@ -226,11 +245,10 @@ def extract_features(
                         side = utterance.audio, front_end.channel if utterance.channel is None else utterance.channel
                         if fill_below and side not in bands:
                             bands[side] = band_of(recording, side[1], fill_below)
-                        band = bands.get(side)
-                        for speed, blocks in cepstra_of_segment(recording, utterance, front_end, warp, speeds, band):
-                            cepstra = np.concatenate(blocks)
-                            results.append((utterance, speed, prepare_cepstra(cepstra, front_end)))
-                            spool.put(speed_name(utterance.name, speed), [cepstra])
+                        for copy in copies_of(utterance):
+                            cepstra = cepstra_of_copy(recording, utterance, copy, front_end, warp, bands.get(side))
+                            results.append((utterance, copy, prepare_cepstra(cepstra, front_end)))
+                            spool.put(copy.name(utterance.name), [cepstra])
                     if recording.mix and not recording.mix.is_plain:
                         remixed.append(utterance.audio)
             except InputError as error:
@@ -242,16 +260,17 @@ def extract_features(
             rate, opened = probe_sample_rate(data, stack)
             front_end = replace(front_end, sample_rate=rate)
         utterances = utterances_of_job(data, front_end, *job)
+        rooms = rooms_of(data, noise, front_end.sample_rate) if noise else {}
         checked = evenly_spaced(list(dict.fromkeys(it.audio for it in utterances)), PROBED_BANDS * check_band)
         call_top = fillable_top(front_end, None)
         batches = batches_by_recording(utterances, threads)
         results = (result for batch in ordered_map(first_pass, batches, min(threads, len(batches))) for result in batch)
-        for utterance, speed, sums in log.progress(results, len(utterances) * len(speeds)):
-            name, speaker = speed_name(utterance.name, speed), speed_name(utterance.speaker, speed)
+        for utterance, copy, sums in log.progress(results, sum(len(copies_of(each)) for each in utterances)):
+            name, speaker = copy.name(utterance.name), copy.name(utterance.speaker)
             if name in speakers:
-                raise InputError(f"{data.path}: two utterances would be named {name}; do not change speeds twice")
+                raise InputError(f"{data.path}: two utterances would be named {name}; do not make copies of copies")
             speakers[name] = speaker
-            if speed != 1:
+            if name != utterance.name:
                 sources[name] = utterance.name
             moments[speaker] = moments.get(speaker, 0) + sums  # Summed in order, so threads change nothing.
     spool.flush()

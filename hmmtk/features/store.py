@@ -21,13 +21,14 @@ SHARES = "shares"
 MOST_NAMED = 10
 
 
-def speed_name(name: str, speed: float) -> str:
-    return name if speed == 1 else f"sp{speed:g}-{name}"
+def copy_name(name: str, speed: float, room: int = 0) -> str:
+    """room: the number of the copy's noise, if it has any."""
+    return (f"noisy{room}-" if room else "") + (f"sp{speed:g}-" if speed != 1 else "") + name
 
 
-def at_own_speed(name: str) -> str:
-    """The inverse of speed_name."""
-    return re.sub(r"^sp[0-9.]+-", "", name)
+def original_name(name: str) -> str:
+    """The inverse of copy_name."""
+    return re.sub(r"^(noisy[0-9]+-)?(sp[0-9.]+-)?", "", name)
 
 
 class FeatureSet(ABC):
@@ -80,7 +81,7 @@ class FeatureSet(ABC):
         return self._speakers.get(name, name)
 
     def source_name(self, name: str) -> str:
-        """The utterance whose transcript this one has: itself, unless it is a copy at another speed."""
+        """The utterance whose transcript this one has: itself, unless it is a copy at another speed or in noise."""
         return self._sources.get(name, name)
 
     def share(self, job: int, jobs: int, whole_speakers: bool = False) -> list[str]:

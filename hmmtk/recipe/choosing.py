@@ -83,8 +83,8 @@ def unknown_percentage(lm: Path, text: Path) -> float:
 def can_change_speed(feats: Path, data: Path) -> bool:
     """Not without audio, nor if an encoder would have to hear each copy, nor if the data has such copies already."""
     from hmmtk.features.frontend import load_front_end
-    from hmmtk.features.store import at_own_speed
+    from hmmtk.features.store import original_name
 
     front_end = load_front_end(feats / "frontend.yaml")
     is_cheap = front_end.kind != "external" and not front_end.encoder
-    return is_cheap and all(at_own_speed(name) == name for name in read_table(data / "text"))
+    return is_cheap and all(original_name(name) == name for name in read_table(data / "text"))
