@@ -8,7 +8,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(PYTHON_HERE) -m pytest -q -rs --numprocesses $
 SHELLCHECK = printf '%s\n' $(SHELL_SCRIPTS) | xargs -n 1 -P $(CORES) .venv/bin/shellcheck
 SHELL_SCRIPTS = bin/hmmtk .ci/run $(wildcard .ci/*.sh benchmarks/*.sh utils/*.sh steps/*.sh utils/*/*.sh steps/*/*.sh egs/*/*.sh egs/*/local/*.sh)
 
-.PHONY: test test-all lint lint-python lint-shell docs pictures bench check-recipes environment
+.PHONY: test test-all lint lint-python lint-shell docs pictures bench figures check-recipes environment
 
 test: environment
 	$(PYTEST) -m 'not slow' $(TESTS)
@@ -40,6 +40,11 @@ pictures: environment
 
 bench: environment
 	$(PYTHON_HERE) benchmarks/run.py $(BENCH)
+
+# Measures every figure of the docs at this commit, and writes it there. See docs/benchmarks.md.
+figures: environment
+	@test -n "$(TASKS)" -a -n "$(WORK)" || { echo "name two folders: make figures TASKS=DIR WORK=DIR" >&2; exit 2; }
+	$(PYTHON_HERE) -m benchmarks.figures $(FIGURES) "$(TASKS)" "$(WORK)"
 
 # Runs the template on every task in the directory TASKS, and fails on a bad figure. It is too long for CI.
 check-recipes: environment

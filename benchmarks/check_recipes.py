@@ -2,11 +2,10 @@
 
 Each folder of TASKS that holds train, dev and test data directories is a task; its lexicon.txt and lm.arpa are used
 if it has them. A system fails if it is near chance, much worse than the one that it grew from, or much worse on test
-than its figure in benchmarks/recorded.tsv.
+than its figure in benchmarks/recorded.tsv, which `make figures` keeps up to date.
 """
 
 import argparse
-import csv
 import math
 import subprocess
 import sys
@@ -17,20 +16,19 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT))
 
+from benchmarks.suite.kaldi import PARTS  # noqa: E402
+from benchmarks.suite.recipes import SYSTEMS, TEMPLATE, read_tsv, task_options  # noqa: E402
 from hmmtk.scoring.checks import chance_warnings, parent_warnings  # noqa: E402
 from hmmtk.scoring.results import Result, collect_results, listed_systems  # noqa: E402
 
 RECORDED = ROOT / "benchmarks/recorded.tsv"
-SETS = ("train", "dev", "test")
-DEFAULT_SYSTEMS = ("mono", "tri", "lda", "sat")
 SHARE, DEVIATIONS = 0.1, 3  # A system may exceed its recorded errors by this share, or by this many square roots.
 
 Figures = dict[tuple[str, str], float]  # Word error on test in per cent, by task and system.
 
 
 def read_figures(path: Path) -> Figures:
-    with open(path, encoding="utf-8", newline="") as file:
-        return {(row["task"], row["system"]): float(row["wer"]) for row in csv.DictReader(file, delimiter="\t")}
+    return {(row["task"], row["system"]): float(row["wer"]) for row in read_tsv(path)}
 
 
 def write_figures(path: Path, figures: Figures) -> None:
@@ -50,9 +48,7 @@ def failures(task: str, work: Path, results: Sequence[Result], figures: Figures)
 
 
 def run_template(task: Path, work: Path, systems: Sequence[str]) -> bool:
-    inputs = {**{name: name for name in SETS}, "lexicon": "lexicon.txt", "lm": "lm.arpa"}
-    options = [f"--{option}={task / name}" for option, name in inputs.items() if (task / name).exists()]
-    command = [str(ROOT / "egs/template/run.sh"), *options, f"--work={work}", f"--systems={','.join(systems)}"]
+    command = [TEMPLATE, *task_options(task), f"--work={work}", f"--systems={','.join(systems)}"]
     return subprocess.run(command, stdout=sys.stderr).returncode == 0
 
 
@@ -68,14 +64,14 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> int:
     arguments, figures = parse_arguments(), read_figures(RECORDED)
-    tasks = [task for task in sorted(arguments.tasks.glob("*")) if all((task / name).is_dir() for name in SETS)]
+    tasks = [task for task in sorted(arguments.tasks.glob("*")) if all((task / name).is_dir() for name in PARTS)]
     tasks = [task for task in tasks if not arguments.only or task.name in arguments.only.split(",")]
     if not tasks:
         sys.exit(f"{arguments.tasks}: found no task; give a folder that holds NAME/train, NAME/dev and NAME/test")
     failed = []
     for task in tasks:
         recorded = [system for name, system in figures if name == task.name]
-        systems = arguments.systems.split(",") if arguments.systems else recorded or DEFAULT_SYSTEMS
+        systems = arguments.systems.split(",") if arguments.systems else recorded or SYSTEMS
         with tempfile.TemporaryDirectory(prefix="hmmtk-check-") as scratch:
             work = (arguments.work or Path(scratch)) / task.name
             if not run_template(task, work, systems):

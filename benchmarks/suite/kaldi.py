@@ -31,6 +31,8 @@ class Settings:
 
 TASK_SETTINGS = {
     "an4": Settings(1800, 9000, 20),
+    "arctic": Settings(1500, 10000, 13, 10, 24),
+    "breton": Settings(1500, 9000, 13, 8, 24),
     "digits": Settings(300, 3000, 20),
     "indonesian": Settings(300, 3000, 20),
     "letters": Settings(least_lm_weight=2, most_lm_weight=10),

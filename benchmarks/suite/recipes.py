@@ -12,6 +12,7 @@ from benchmarks.suite.kaldi import PARTS, STEPS, TASK_SETTINGS, Kaldi, Settings,
 from benchmarks.suite.measure import ROOT, Cost, Row, Unavailable, run, tool, total
 
 SYSTEMS = tuple(STEPS)
+TEMPLATE, EQUAL_SIZES = ROOT / "egs/template/run.sh", ROOT / "benchmarks/equal_sizes.sh"
 PREPARATION, TRAINING, DECODING, WHOLE = "features and lexicon", "all training", "all decoding", "the whole run"
 TARGETS = {("an4", WHOLE), ("indonesian", WHOLE), ("mboshi", TRAINING), ("mboshi", DECODING)}
 
@@ -46,9 +47,9 @@ class Side:
     whole: Cost
 
 
-def _table(path: Path) -> list[dict[str, str]]:
+def read_tsv(path: Path) -> list[dict[str, str]]:
     with open(path, encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file, delimiter="\t"))
+        return list(csv.DictReader((line for line in file if not line.startswith("#")), delimiter="\t"))
 
 
 def _described(work: Path, system: str) -> str:
@@ -61,8 +62,8 @@ def our_size(work: Path, system: str) -> Size:
 
 
 def our_side(work: Path, whole: Cost) -> Side:
-    seconds = {row["stage"]: float(row["seconds"]) for row in _table(work / "times.tsv")}
-    tests = {row["system"]: row for row in _table(work / "results.tsv") if row["set"] == "test"}
+    seconds = {row["stage"]: float(row["seconds"]) for row in read_tsv(work / "times.tsv")}
+    tests = {row["system"]: row for row in read_tsv(work / "results.tsv") if row["set"] == "test"}
 
     def stages(pattern: str, result: object = "") -> Cost:
         return Cost(sum(value for name, value in seconds.items() if re.fullmatch(pattern, name)), result=str(result))
@@ -108,15 +109,19 @@ def pairs(ours: Side, theirs: Side) -> Iterator[tuple[str, Cost, Cost]]:
         yield WHOLE, ours.whole, theirs.whole
 
 
+def task_options(task: Path) -> list[str]:
+    """The template's options for those of a task's files that exist."""
+    inputs = {**{part: part for part in PARTS}, "lexicon": "lexicon.txt", "lm": "lm.arpa"}
+    return [f"--{option}={task / name}" for option, name in inputs.items() if (task / name).exists()]
+
+
 def recognition(name: str, find_task: Callable[[], Path], comparison: Comparison) -> Iterator[Row]:
     kaldi, task, work = comparison.kaldi(name), find_task(), comparison.scratch / f"{name}-hmmtk"
     for needed in ("lexicon.txt", "lm.arpa", *(f"{part}/utt2spk" for part in PARTS)):
         if not (task / needed).is_file():
             raise Unavailable(f"both sides need {task / needed}")
-    options = [f"--{part}={task / part}" for part in PARTS]
-    options += [f"--lexicon={task / 'lexicon.txt'}", f"--lm={task / 'lm.arpa'}", f"--nj={comparison.jobs}"]
-    options += [f"--systems={','.join(SYSTEMS)}", "--cmd=run_local.sh"]
-    ours = our_side(work, run([ROOT / "egs/template/run.sh", *options, f"--work={work}"], comparison.jobs))
+    options = [*task_options(task), f"--nj={comparison.jobs}", f"--systems={','.join(SYSTEMS)}", "--cmd=run_local.sh"]
+    ours = our_side(work, run([TEMPLATE, *options, f"--work={work}"], comparison.jobs))
     _doing(f"hmmtk took {ours.whole.seconds:.1f} s")
     sample_rate = int(re.findall(r"at (\d+) Hz", _described(work, "mono"))[0])
     theirs, tuning = kaldi_side(kaldi, task, sample_rate, comparison.decoded)
@@ -125,15 +130,17 @@ def recognition(name: str, find_task: Callable[[], Path], comparison: Comparison
         if label == WHOLE:
             untuned = replace(peer, seconds=peer.seconds - tuning.seconds)
             yield Row(f"{name}: {label}", mine, "Kaldi, less its tuning", untuned)
+    if theirs.decoding.keys() != ours.decoding.keys():
+        yield Row(f"{name}: {WHOLE}", ours.whole)
     if comparison.equal_sizes:
         work, sizes = comparison.scratch / f"{name}-equal", {system: kaldi.size(system) for system in SYSTEMS}
         options += [f"--{system}={size.states} {size.gaussians} {size.dims}" for system, size in sizes.items()]
-        ours = our_side(work, run([ROOT / "benchmarks/equal_sizes.sh", *options, f"--work={work}"], comparison.jobs))
+        ours = our_side(work, run([EQUAL_SIZES, *options, f"--work={work}"], comparison.jobs))
         for label, mine, peer in pairs(ours, theirs):
             yield Row(f"{name}, equal sizes: {label}", mine, "Kaldi", peer)
 
 
-def _boundary_errors(task: Path, aligned: Path) -> str:
+def boundary_errors(task: Path, aligned: Path) -> str:
     marked = next((folder for folder in (task / "marked/test", task / "marked") if folder.is_dir()), None)
     printed = run(tool("score-alignments", marked, aligned)).output if marked else ""
     return ", ".join(f"{tier} {mean} ms" for tier, mean in re.findall(r"^(\w+) +mean (\S+)", printed, re.MULTILINE))
@@ -151,7 +158,7 @@ def alignment(name: str, task: Path, comparison: Comparison) -> Iterator[Row]:
     variables = {"PATH": f"{comparison.mfa.parent}{os.pathsep}{os.environ['PATH']}", "MFA_ROOT_DIR": str(peer)}
     options = "--clean", "--num_jobs", jobs, "--no_use_postgres", "--output_directory", peer / "aligned"
     theirs = run([comparison.mfa, "train", *options, corpus, lexicon, peer / "model.zip"], jobs, peer, variables)
-    ours = replace(ours, result=_boundary_errors(task, work / "aligned"))
-    theirs = replace(theirs, result=_boundary_errors(task, peer / "aligned"))
+    ours = replace(ours, result=boundary_errors(task, work / "aligned"))
+    theirs = replace(theirs, result=boundary_errors(task, peer / "aligned"))
     yield Row(f"{name}: train and align", ours, "MFA", theirs)
     yield Row(f"{name}: the same, in CPU time", Cost(ours.cpu_seconds), "MFA", Cost(theirs.cpu_seconds), "at least 5")

@@ -29,10 +29,13 @@ def discounts(counts: Ints) -> Floats:
     return np.array(_FALLBACK_DISCOUNTS)
 
 
-def estimate_ngram(sentences: Sentences, order: int, vocabulary: Iterable[str] = ()) -> NgramModel:
+def estimate_ngram(
+    sentences: Sentences, order: int, vocabulary: Iterable[str] = (), discount: float | None = None
+) -> NgramModel:
     """A model of the sentences' words and those of `vocabulary`. Order 0 makes them, and the end, equally likely.
 
     The sentences hold no sentence marks. The order is lowered if no sentence is long enough for it.
+    discount: one for all counts, as in unmodified Kneser-Ney, in place of estimated ones.
     """
     spoken = {word for sentence in sentences for word in sentence}.union(vocabulary) - {SENTENCE_START, SENTENCE_END}
     words = (SENTENCE_START, SENTENCE_END, *sorted(spoken))
@@ -46,7 +49,7 @@ def estimate_ngram(sentences: Sentences, order: int, vocabulary: Iterable[str] =
 
     probabilities, backoffs = [uniform], []
     for history, suffix, count in zip(histories, suffixes, counts, strict=True):
-        taken = discounts(count)[np.minimum(count, 3)]
+        taken = discounts(count)[np.minimum(count, 3)] if discount is None else np.minimum(count, discount)
         total = np.bincount(history, count, len(probabilities[-1]))
         freed = np.bincount(history, taken, len(total))
         backoffs.append(np.divide(freed, total, out=np.ones(len(total)), where=total > 0))
