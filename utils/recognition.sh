@@ -9,6 +9,15 @@ get_corpus() {
   stage "$work/corpus" "$corpus" -- prepare-corpus "$@" "$work/corpus"
 }
 
+# train_in_noise generated|FOLDER|none COPIES: from here on, features of the training set have so many noisy copies of it.
+_noisy=()
+train_in_noise() {
+  local source=$1
+  [[ $source != none ]] || return 0
+  [[ $source == generated || $source == pink ]] || need_paths source
+  _noisy=(--noise "$source" --noisy-copies "$2")
+}
+
 # make_features NAME OUT_DIR [SET...]: OUT_DIR/train, dev and test, by the recipe's conf/NAME.yaml or else hmmtk's.
 make_features() {
   local config=$_recipe/conf/$1.yaml out=$2 set
@@ -22,7 +31,7 @@ make_features() {
   if _ask has_encoder "$config"; then
     _encode "$config" "$data/$1" "$out" "$1"
   else
-    step make_feats.sh --config "$config" "$data/$1" "$out/$1"
+    step make_feats.sh --config "$config" ${_noisy[@]+"${_noisy[@]}"} "$data/$1" "$out/$1"
   fi
   for set in "${@:2}"; do step make_feats.sh --like "$out/$1" "$data/$set" "$out/$set"; done
 }
@@ -39,7 +48,15 @@ _encode() {
   step make_feats.sh "$2" "$first/$4"
   step train_flat.sh "${options[@]}" "$first/$4" "$data/lexicon.txt" "$first/mono"
   step train_tree.sh "${options[@]}" "$first/$4" "$first/mono" "$first/tri"
-  step make_feats.sh --config "$1" --alignments "$first/tri/alignments" --encoder-dir "$encoder_dir" "$2" "$3/$4"
+  step make_feats.sh --config "$1" --alignments "$first/tri/alignments" --encoder-dir "$encoder_dir" \
+    ${_noisy[@]+"${_noisy[@]}"} "$2" "$3/$4"
+}
+
+# make_warped_features SYSTEM_DIR FEATS_DIR OUT_DIR: the same sets again, with the warps that this system chooses.
+make_warped_features() {
+  local set
+  step make_warped_feats.sh ${_noisy[@]+"${_noisy[@]}"} "$1" "$2/train" "$data/train" "$3/train"
+  for set in dev test; do step make_warped_feats.sh "$1" "$2/train" "$data/$set" "$3/$set"; done
 }
 
 # at_speeds A,B,... FEATS_DIR [OPTION...]: FEATS_DIR/speeds is the training set at these speeds. A model has learnt its own
@@ -50,7 +67,7 @@ at_speeds() { with_copies --speeds "$1" "${@:3}" "$2" "$2/speeds"; }
 with_copies() {
   local feats=${*:$#-1:1} options=("${@:1:$#-2}")
   ! _ask has_fixed_speed "$feats/train" || options+=(--speeds 1)
-  step make_feats.sh --like "$feats/train" "${options[@]}" "$data/train" "${!#}"
+  step make_feats.sh --like "$feats/train" ${_noisy[@]+"${_noisy[@]}"} "${options[@]}" "$data/train" "${!#}"
 }
 
 # tune [--lm ARPA] [--decode-options STRING] [--like SYSTEM_DIR] FEATS_DIR SYSTEM_DIR: gives a system its graph, and
@@ -132,5 +149,5 @@ follow_template() {
   local from=$work/corpus
   [[ ! -f $from/lm.arpa ]] || set -- --lm "$from/lm.arpa" "$@"
   follow template --train "$from/train" --dev "$from/dev" --test "$from/test" --lexicon "$from/lexicon.txt" \
-    --note "$from/NOTE" --no-small-vocabulary --download="$download" "$@"
+    --note "$from/NOTE" --no-small-vocabulary --download="$download" ${noise:+--noise "$noise"} "$@"
 }

@@ -5,10 +5,11 @@
 #   --corpus DIR       a local copy of the corpus
 #   --download         fetch it instead
 #   --front-end NAME   mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
+#   --noise SOURCE     also train on copies in noise that is 'generated' or from a folder of recordings
 set -euo pipefail
 
 systems=mono,tri,lda,sat
-front_end=mfcc_pitch
+front_end=mfcc_pitch noise=''
 . "$(dirname -- "$0")/path.sh"
 . "$HMMTK_ROOT/utils/recipe.sh"
 

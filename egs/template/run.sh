@@ -11,6 +11,8 @@
 #   --front-end NAME      mfcc_pitch (the default), mfcc, whisper (docs/encoder.md), or the recipe's own conf/NAME.yaml
 #   --download            let it fetch the encoder of --front-end whisper from the Hugging Face hub
 #   --encoder-dir DIR     or take that encoder's model.safetensors from this folder
+#   --noise SOURCE        for noisy places: also train on copies in noise that is 'generated' or from a folder of recordings
+#   --noisy-copies N      how many of each utterance (default: 0.5, so half of the speech is copied)
 #   --bootstrap DIR       start from this system of another language (its exp/SYSTEM), not from a flat start
 #   --phone-map FILE      lines of 'phone foreign_phone', for the phones which that system lacks or names otherwise
 #   --align               also write TextGrids for all the data in WORK/aligned, by the system that is best on dev
@@ -22,6 +24,7 @@ set -euo pipefail
 
 systems=mono,tri,lda,sat
 front_end=mfcc_pitch
+noise=none noisy_copies=0.5
 train='' dev='' test='' lexicon='' lm='' bootstrap='' phone_map='' note='' sittings=''
 g2p=false align=false small_vocabulary=true mmi_passes=4 mmi_speeds=0.9,1,1.1
 . "$(dirname -- "$0")/path.sh"
@@ -33,6 +36,7 @@ g2p=false align=false small_vocabulary=true mmi_passes=4 mmi_speeds=0.9,1,1.1
 [[ -z $phone_map || -n $bootstrap ]] || usage_error "--phone-map goes with --bootstrap"
 [[ -z $bootstrap || -f $bootstrap/model.npz ]] || die "$bootstrap/model.npz does not exist; check the path"
 need_paths train dev test lexicon lm bootstrap phone_map note
+train_in_noise "${noise:-none}" "$noisy_copies"
 
 feats=$work/feats/$front_end
 step prepare_data.sh --dev "$dev" --lexicon "$lexicon" --g2p="$g2p" --note "$note" ${sittings:+--sittings "$sittings"} \
@@ -81,7 +85,7 @@ if will_run best && has_speakers 8; then also_run warps vtln vtln_sat; fi
 
 if needed warps from tri; then
   step prepare_vtln.sh "$data/train" "$exp/tri" "$exp/warps"
-  for set in train dev test; do step make_warped_feats.sh "$exp/warps" "$feats/train" "$data/$set" "$warped/$set"; done
+  make_warped_features "$exp/warps" "$feats" "$warped"
 fi
 
 if wanted vtln from tri warps "lda with each speaker's frequencies warped (VTLN)"; then

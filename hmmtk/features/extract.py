@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
@@ -100,11 +100,13 @@ class ExtractedFeatures(FeatureSet):
         speakers: Mapping[str, str],
         sources: Mapping[str, str],
         moments: Mapping[str, Floats],
+        noisy: Set[str],
     ) -> None:
-        """moments: of each speaker's cepstra."""
+        """moments: of each speaker's cepstra. noisy: those of noisy copies, which the set's mean leaves out."""
         super().__init__(path, front_end, spool.frames, speakers, sources)
         self._spool = spool
-        self._total = sum(moments.values(), np.zeros((3, front_end.coefficients)))
+        clean = (sums for speaker, sums in moments.items() if speaker not in noisy)
+        self._total = sum(clean, np.zeros((3, front_end.coefficients)))
         self._normalisers = {speaker: normaliser_of(sums, front_end) for speaker, sums in moments.items()}
 
     def __getitem__(self, name: str) -> Floats:
@@ -219,6 +221,7 @@ def extract_features(
     speakers: dict[str, str] = {}
     sources: dict[str, str] = {}
     moments: dict[str, Floats] = {}
+    noisy: set[str] = set()
     opened: dict[str, Recording] = {}
     upsampled: list[str] = []
     remixed: list[str] = []
@@ -272,6 +275,8 @@ def extract_features(
             speakers[name] = speaker
             if name != utterance.name:
                 sources[name] = utterance.name
+                if copy.room:
+                    noisy.add(speaker)
             moments[speaker] = moments.get(speaker, 0) + sums  # Summed in order, so threads change nothing.
     spool.flush()
     if remixed:
@@ -292,7 +297,7 @@ def extract_features(
             f"{len(upsampled)} recording(s), such as {min(upsampled)}, have a lower rate than the front end's "
             f"{front_end.sample_rate} Hz and lack its upper band; expect more errors, or train with a lower sample_rate"
         )
-    return ExtractedFeatures(data.path, front_end, spool, speakers, sources, moments)
+    return ExtractedFeatures(data.path, front_end, spool, speakers, sources, moments, noisy)
 
 
 def features_of_samples(

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hmmtk.errors import InputError
+from hmmtk.features.store import original_name
 from hmmtk.io.text import read_text, read_transcripts
 from hmmtk.scoring.errors import Transcripts, count_errors
 from hmmtk.scoring.results import Result
@@ -118,7 +119,8 @@ def _chance_warnings(work: Path, results: Sequence[Result], lacks_words: bool) -
         opening = f"{result.system} is near chance on dev, with {result.total.error_rate:.1f}% word errors"
         sample, text = work / "exp" / result.system / "decode_train" / "hyp.txt", work / "data" / "train" / "text"
         heard = read_transcripts(sample) if sample.is_file() and text.is_file() else {}
-        said = {name: words for name, words in read_transcripts(text).items() if name in heard} if heard else {}
+        texts = read_transcripts(text) if heard else {}
+        said = {name: texts[key] for name in heard if (key := name if name in texts else original_name(name)) in texts}
         if lacks_words and not is_near_chance(said, heard):
             yield f"{opening}, which those words may explain"
         elif sum(map(len, said.values())) < FEWEST_WORDS:

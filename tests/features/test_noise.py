@@ -48,7 +48,9 @@ def test_noisy_copies_have_speakers_of_their_own_and_leave_the_clean_speech_alon
     assert all(original_name(name) == both.source_name(name) for name in both)
     np.testing.assert_array_equal(both["b1"], plain["b1"])
     assert both["noisy2-b1"][:10, 0].mean() > plain["b1"][:10, 0].mean() + 5
-    np.testing.assert_array_equal(both["noisy2-b1"], computed("one speed", "--noise", "generated")["noisy2-b1"])
+    one_speed = computed("one speed", "--noise", "generated")
+    np.testing.assert_array_equal(both["noisy2-b1"], one_speed["noisy2-b1"])
+    np.testing.assert_array_equal(one_speed.cepstral_mean, plain.cepstral_mean)
 
 
 def test_a_test_set_in_noise_keeps_its_names(computed):
