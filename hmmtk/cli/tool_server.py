@@ -2,9 +2,6 @@
 
 A recipe starts hundreds of tools, and importing numpy and linking kernels takes many of them longer than their work.
 This process does both once, and forks for each. The socket is local, and serves only this user's recipe.
-
-It saves a fifth. At 846bebd, with two jobs, AN4's recipe takes 119 CPU seconds with it and 147 without, and acc-stats
-starts in 0.05 against 0.26.
 """
 
 import contextlib
@@ -27,6 +24,7 @@ LONGEST_REQUEST = 2**20
 # What recipes run again and again, and the modules that these import late.
 TOOLS = "acc-stats est-ml est-mmi adapt-speakers compile-graphs build-tree make-graph decode tune-weights own-files"
 MODULES = "train.mllt train.unadapted train.tying.contexts adapt.cmllr lattice.files lattice.mbr system.calibration"
+LIBRARIES = "encodings.cp437 numpy.ma numpy.random rapidfuzz.distance.Levenshtein concurrent.futures.thread"
 
 
 def _link_stored_kernels() -> None:
@@ -131,8 +129,8 @@ def command() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches a tool through its caller.
     for name in TOOLS.split():
         find_command(name)
-    for name in MODULES.split():
-        importlib.import_module(f"hmmtk.{name}")
+    for name in [*LIBRARIES.split(), *(f"hmmtk.{name}" for name in MODULES.split())]:
+        importlib.import_module(name)
     _link_stored_kernels()
     gc.freeze()
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:

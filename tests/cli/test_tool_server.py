@@ -76,3 +76,10 @@ def test_a_server_ends_if_its_recipe_died_before_it_started(root):
     with subprocess.Popen(["true"]) as recipe:
         environment = {**os.environ, SERVER_VARIABLE: f"{recipe.pid}-gone"}
     subprocess.run([root / "bin/hmmtk", "tool-server"], env=environment, check=True, timeout=120)
+
+
+def test_a_caller_imports_nothing_that_is_slow(root):
+    imports = "import hmmtk.cli.launch, hmmtk.recipe.tracing"
+    program = f"import sys; sys.path.insert(0, sys.argv[1]); {imports}; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-I", "-S", "-c", program, root], capture_output=True, text=True).stdout
+    assert "hmmtk.cli.launch" in loaded and not {"typing", "re", "enum", "collections"} & set(loaded.split())
