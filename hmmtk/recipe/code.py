@@ -52,15 +52,15 @@ def function_text(name: str, definitions: str) -> str:
 
 
 @cache
-def _imported_by(source: Path) -> list[Path]:
+def _imported_by(source: str) -> list[str]:
     found = []
-    for module, names in _IMPORT.findall(source.read_text("utf-8", "replace")):
-        place = Path(PACKAGE, *module.split("."))
-        found += [place.with_suffix(".py"), *(place / f"{name}.py" for name in re.findall(r"\w+", names))]
-    return [path for path in found if path.is_file()]
+    for module, names in _IMPORT.findall(Path(source).read_text("utf-8", "replace")):
+        place = (PACKAGE + module.replace(".", "/")).rstrip("/")
+        found += [f"{place}.py", *(f"{place}/{name}.py" for name in re.findall(r"\w+", names))]
+    return list(filter(os.path.isfile, found))
 
 
-def modules_behind(files: Iterable[Path]) -> set[Path]:
+def modules_behind(files: Iterable[str]) -> set[str]:
     """Those of these files that are hmmtk's modules, and all that they import as they are loaded."""
-    ours = (file for file in files if file.suffix == ".py" and str(file).startswith(PACKAGE) and file.is_file())
+    ours = (file for file in files if file.endswith(".py") and file.startswith(PACKAGE) and os.path.isfile(file))
     return _closure(ours, _imported_by)

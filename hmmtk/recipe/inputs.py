@@ -12,26 +12,31 @@ from hmmtk.recipe.stamp import NOTES, is_stage, load_stamp, owner_of
 from hmmtk.recipe.tracing import LISTED, PROBED, READ, WHOLE, files_named_in
 
 
-def notes_in(folder: Path) -> Iterator[tuple[str, str, Path]]:
-    """What tracing.py and reads_also noted: the kind, the signature at the time, and the path. Caches are left out."""
+def notes_in(folder: Path) -> Iterator[tuple[str, str, str]]:
+    """What tracing.py and reads_also noted: the kind, the signature at the time, and the path. Caches are left out.
+
+    Paths are text here, because a stage may read every recording, and pathlib would take longer than hashing them.
+    """
+    notes = set[tuple[str, str, str]]()
     for file in folder.iterdir():
         fields = iter(os.fsdecode(file.read_bytes()).split("\0"))
-        for kind, then, name in zip(fields, fields, fields, strict=False):
-            path = Path(os.path.realpath(name) if "/../" in name else name)
-            is_cache = "__pycache__" in path.parts or path.suffix in (".kernel", ".encoded", ".lock", ".mo")
-            if not (is_cache or path.name == LEDGER or path.name.startswith(".partial-")):
-                yield kind, then, path
+        notes.update(zip(fields, fields, fields, strict=False))
+    for kind, then, name in notes:
+        path = os.path.realpath(name) if "/../" in f"{name}/" else os.path.normpath(name)
+        is_cache = "/__pycache__/" in f"{path}/" or path.endswith((".kernel", ".encoded", ".lock", ".mo"))
+        if not (is_cache or path.endswith(f"/{LEDGER}") or os.path.basename(path).startswith(".partial-")):
+            yield kind, then, path
 
 
-def audio_of(directory: Path) -> Iterator[Path]:
+def audio_of(directory: Path) -> Iterator[str]:
     """The files that a data directory's wav.scp names. Programs other than ours do not say which they read."""
     if os.path.isfile(directory / "wav.scp"):
         from hmmtk.io.text import read_table
 
         with suppress(InputError, OSError):
             for entry in read_table(directory / "wav.scp").values():
-                names = files_named_in(entry) if entry.endswith("|") else [entry, str(directory / entry)]
-                yield from (Path(name).absolute() for name in names if os.path.isfile(name))
+                names = files_named_in(entry) if entry.endswith("|") else {entry, os.path.join(directory, entry)}
+                yield from (str(Path(name).absolute()) for name in names if os.path.isfile(name))
 
 
 class Inputs:
@@ -45,11 +50,10 @@ class Inputs:
             text = text.replace(folder, name)
         return text
 
-    def name(self, path: Path) -> str:
+    def name(self, path: str) -> str:
         """It begins with a slash only if it lies in none of the folders."""
-        text = str(path)
-        inside = (name + text[len(folder) :] for name, folder in self._folders.items() if text.startswith(folder))
-        return next(inside, text)
+        inside = (name + path[len(folder) :] for name, folder in self._folders.items() if path.startswith(folder))
+        return next(inside, path)
 
     def path(self, name: str) -> str:
         start, _, rest = name.partition("/")

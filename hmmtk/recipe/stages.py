@@ -55,10 +55,13 @@ class Making:
 
     stage: Stage
     notes: Path
-    signatures: dict[Path, str]  # Of its scripts, its audio, and the files in it and beside it.
-    states: dict[Path, str]  # Of the inputs that the recipe named outside the work directory.
-    untraced: set[Path]  # Its scripts and that audio.
+    signatures: dict[str, str]  # Of its scripts, its audio, and the files in it and beside it.
+    states: dict[str, str]  # Of the inputs that the recipe named outside the work directory.
+    untraced: set[str]  # Its scripts and that audio.
     started: float = field(default_factory=time.monotonic)
+
+    def wrote(self, file: Path) -> bool:
+        return signature(file) != self.signatures.get(str(file))
 
 
 def is_only_for_tools(name: str) -> bool:
@@ -77,7 +80,7 @@ class Stages:
         shared = {name: root / name for name in ("steps", "utils", "conf")}
         self._inputs = Inputs(work, self.contents, {**own, **shared, "hmmtk": Path(PACKAGE)})
         # The tool server keeps the code that it began with, whatever is edited later.
-        self._sources = {source: signature(source) for source in Path(PACKAGE).rglob("*.py")}
+        self._sources = {str(source): signature(source) for source in Path(PACKAGE).rglob("*.py")}
 
     def command(self, stage: Stage) -> str:
         """A digest of the command, less what cannot change its result."""
@@ -168,10 +171,10 @@ class Stages:
         is_script = os.path.isfile(stage.program) and ("/" in stage.words[0] or stage.program.endswith(".sh"))
         text = function_text(stage.words[0], stage.program)
         scripts = scripts_behind([Path(stage.program).resolve()] * is_script, text, self._script_folders)
-        scripts.update(audio for path in stage.inputs for audio in audio_of(path))
-        signatures = {file: signature(file) for file in (*scripts, *walk(directory), *self._files_beside(directory))}
-        states = {path: self._inputs.state(WHOLE, path) for path in stage.inputs if self.work not in path.parents}
-        return Making(stage, notes, signatures, states, scripts)
+        untraced = {*map(str, scripts), *(audio for path in stage.inputs for audio in audio_of(path))}
+        files = *untraced, *walk(directory), *self._files_beside(directory)
+        states = {str(path): self._inputs.state(WHOLE, path) for path in stage.inputs if self.work not in path.parents}
+        return Making(stage, notes, {str(file): signature(file) for file in files}, states, untraced)
 
     def end(self, making: Making, succeeded: bool) -> Stamp:
         """Record what the step wrote and, if it succeeded, what it read."""
@@ -182,7 +185,7 @@ class Stages:
             name = str(file.relative_to(directory))
             if is_bookkeeping(Path(name)) or is_backup(file) or owner_of(file.parent, self.work) != directory:
                 continue
-            if signature(file) != making.signatures.get(file):
+            if making.wrote(file):
                 stamp.wrote[name] = self.contents.of(file)
                 stamp.placed += [name] * self.contents.names_work(file)
             elif name in earlier and not succeeded:
@@ -190,7 +193,7 @@ class Stages:
             elif name in earlier and not directory.is_symlink():
                 keep(file, "is left from an earlier run")
         stamp.place = str(self.work) if stamp.placed else ""
-        beside = [file for file in self._files_beside(directory) if signature(file) != making.signatures.get(file)]
+        beside = list(filter(making.wrote, self._files_beside(directory)))
         if beside and (outer := load_stamp(directory.parent)):
             stamp.beside = [file.name for file in beside]
             outer.added.update({file.name: self.contents.of(file) for file in beside})
@@ -199,7 +202,7 @@ class Stages:
         outside: dict[str, str] = {}
         if succeeded:
             stamp.command = self.command(making.stage)
-            for kind, path, state in self._what_was_read(making, beside):
+            for kind, path, state in self._what_was_read(making, list(map(str, beside))):
                 name = self._inputs.name(path)
                 (outside if name.startswith("/") else stamp.read)[f"{kind} {name}"] = state
             if self.work / "exp" in directory.parents:
@@ -213,24 +216,26 @@ class Stages:
         save_json(self._record(directory), {stamp.token: outside})
         stamp.save(directory)
 
-    def _what_was_read(self, making: Making, beside: Sequence[Path]) -> Iterator[tuple[str, Path, str]]:
+    def _what_was_read(self, making: Making, beside: Sequence[str]) -> Iterator[tuple[str, str, str]]:
         notes = set(notes_in(making.notes))
         written = {path for kind, _, path in notes if kind == WROTE}
         read = {path for kind, _, path in notes if kind == READ}
         notes.update((READ, making.signatures[script], script) for script in making.untraced)
         notes.update((READ, self._sources.get(source, ""), source) for source in modules_behind(read))
-        notes.update((WHOLE, "", path) for path in making.stage.inputs)
+        notes.update((WHOLE, "", str(path)) for path in making.stage.inputs)
         changed = {path for _, then, path in notes if then and signature(path) not in (then, "")} - written
         for kind, path in sorted({(kind, path) for kind, _, path in notes if kind != WROTE}):
-            is_own = path.is_relative_to(making.stage.directory) or path in beside
+            is_own = f"{path}/".startswith(f"{making.stage.directory}/") or path in beside
             is_covered = kind == PROBED and path in read
-            is_scaffold = kind == LISTED and path.is_relative_to(self.work) and not owner_of(path, self.work)
+            is_scaffold = (
+                kind == LISTED and Path(path).is_relative_to(self.work) and not owner_of(Path(path), self.work)
+            )
             if not (is_own or is_covered or is_scaffold):
                 state = making.states.get(path) if kind == WHOLE else None
                 if (state := state or self._inputs.state(kind, path)) != DIRECTORY:
                     yield kind, path, CHANGED if kind == READ and path in changed and state != ABSENT else state
         for path in beside:
-            kind = READ if is_only_for_tools(path.name) else PROBED
+            kind = READ if is_only_for_tools(path) else PROBED
             yield kind, path, self._inputs.state(kind, path)
 
     def _hide_paths(self, directory: Path) -> None:

@@ -2,7 +2,7 @@
 
 import os
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from hmmtk import log
@@ -30,7 +30,7 @@ class Stamp:
     placed: list[str] = field(default_factory=list)
 
     def save(self, directory: Path) -> None:
-        save_json(directory / STAMP, asdict(self))
+        save_json(directory / STAMP, vars(self))
 
 
 def is_stage(directory: Path) -> bool:
@@ -39,7 +39,7 @@ def is_stage(directory: Path) -> bool:
 
 def load_stamp(directory: Path) -> Stamp | None:
     """None if there is none that this version wrote."""
-    fields, blank = read_json(directory / STAMP), asdict(Stamp())
+    fields, blank = read_json(directory / STAMP), vars(Stamp())
     if {name: type(value) for name, value in fields.items()} != {name: type(value) for name, value in blank.items()}:
         return None
     return Stamp(**fields) if all(isinstance(name, str) for name in fields["beside"] + fields["placed"]) else None
