@@ -26,4 +26,5 @@ def progress(items: Iterable[Item], total: int, unit: str = "utterance") -> Iter
         return items
     from tqdm import tqdm
 
+    tqdm.monitor_interval = 0  # Its thread would keep workers from being forked.
     return tqdm(items, total=total, unit=unit, desc=program, leave=False, delay=1)

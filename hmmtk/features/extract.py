@@ -1,13 +1,12 @@
 """Features straight from audio. A first pass keeps cepstra and their moments; vectors are made when asked for."""
 
 import os
-import threading
 from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -27,11 +26,11 @@ from hmmtk.io.audio_levels import quiet_gain
 from hmmtk.io.datadir import DataDir, Utterance
 from hmmtk.io.pipes import is_pipe, pipes_allowed
 from hmmtk.io.text import read_table
-from hmmtk.parallel import ordered_map
+from hmmtk.parallel import forked_map, ordered_map
 
 MEMORY_BYTES = 4 << 20  # of cepstra, about 13 minutes; the rest goes to a file
 PROBED_FILES, PROBED_PIPES, PROBED_BANDS = 100, 10, 20
-MAX_BATCH_RECORDINGS = 32
+MANY_RECORDINGS = 50  # Enough that workers who take them in turn get equal shares.
 
 
 @dataclass(frozen=True)
@@ -47,6 +46,16 @@ class Copy:
         return copy_name(original, self.speed, self.room.number if self.room and not self.keeps_name else 0)
 
 
+class Analysis(NamedTuple):
+    """What the first pass makes of one recording."""
+
+    copies: list[tuple[Floats, Floats]]  # The cepstra and moments of each copy of each utterance.
+    band: Band | None  # If it is so narrow that the rest was estimated.
+    is_upsampled: bool
+    is_call: bool
+    is_remixed: bool
+
+
 class CepstraSpool:
     """Matrices by name: in memory while they are few, then in a file with no name."""
 
@@ -56,26 +65,23 @@ class CepstraSpool:
         self._places: dict[str, Floats | int] = {}
         self._kept_bytes = 0
         self._file: BinaryIO | None = None
-        self._lock = threading.Lock()
 
     def __del__(self) -> None:
         if self._file:
             self._file.close()
 
-    def put(self, name: str, blocks: list[Floats]) -> None:
-        with self._lock:
-            self.frames[name] = sum(map(len, blocks))
-            size = 4 * self._width * self.frames[name]
-            if self._kept_bytes + size <= MEMORY_BYTES:
-                self._kept_bytes += size
-                self._places[name] = np.concatenate(blocks)
-                return
-            if self._file is None:
-                import tempfile
+    def put(self, name: str, cepstra: Floats) -> None:
+        self.frames[name] = len(cepstra)
+        if self._kept_bytes + cepstra.nbytes <= MEMORY_BYTES:
+            self._kept_bytes += cepstra.nbytes
+            self._places[name] = cepstra
+            return
+        if self._file is None:
+            import tempfile
 
-                self._file = tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
-            self._places[name] = self._file.tell()
-            self._file.writelines(block.ravel().data for block in blocks)
+            self._file = tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
+        self._places[name] = self._file.tell()
+        self._file.write(cepstra.ravel().data)
 
     def flush(self) -> None:
         if self._file:
@@ -165,14 +171,11 @@ def utterances_of_job(data: DataDir, front_end: FrontEnd, job: int, jobs: int) -
     return [data.utterances[name] for name in share_of(list(data.utterances), groups, sizes, job, jobs)]
 
 
-def batches_by_recording(utterances: list[Utterance], threads: int) -> list[list[list[Utterance]]]:
-    """The utterances of each recording, in batches that are large enough to hand to a thread."""
+def by_recording(utterances: list[Utterance]) -> list[list[Utterance]]:
     by_entry: dict[str, list[Utterance]] = {}
     for utterance in utterances:
         by_entry.setdefault(utterance.audio, []).append(utterance)
-    recordings = list(by_entry.values())
-    size = min(MAX_BATCH_RECORDINGS, 1 + len(recordings) // (16 * threads))
-    return [recordings[first : first + size] for first in range(0, len(recordings), size)]
+    return list(by_entry.values())
 
 
 def resampled(blocks: Iterator[Floats], rate: float, new_rate: float) -> Iterator[Floats]:
@@ -223,40 +226,44 @@ def extract_features(
     moments: dict[str, Floats] = {}
     noisy: set[str] = set()
     opened: dict[str, Recording] = {}
-    upsampled: list[str] = []
-    remixed: list[str] = []
-    bands: dict[tuple[str, int], Band | None] = {}
-    calls: list[str] = []
+    findings: dict[str, Analysis] = {}
 
     def copies_of(utterance: Utterance) -> list[Copy]:
         only = bool(noise and noise.only)
         clean = [] if only else [None]
         return [Copy(speed, room, only) for room in (*clean, *rooms.get(utterance.name, ())) for speed in speeds]
 
-    def first_pass(batch: list[list[Utterance]]) -> list[tuple[Utterance, Copy, Floats]]:
-        results = []
-        for segments in batch:
-            utterance = segments[0]
-            try:
-                with opened.pop(utterance.audio, None) or Recording(utterance.audio) as recording:
-                    if recording.info.rate < front_end.sample_rate:
-                        upsampled.append(utterance.audio)
-                    elif utterance.audio in checked and band_of(recording, front_end.channel, call_top):
-                        calls.append(utterance.audio)
-                    for utterance in segments:
-                        warp = (warps or {}).get(utterance.speaker, 1.0)
-                        side = utterance.audio, front_end.channel if utterance.channel is None else utterance.channel
-                        if fill_below and side not in bands:
-                            bands[side] = band_of(recording, side[1], fill_below)
-                        for copy in copies_of(utterance):
-                            cepstra = cepstra_of_copy(recording, utterance, copy, front_end, warp, bands.get(side))
-                            results.append((utterance, copy, prepare_cepstra(cepstra, front_end)))
-                            spool.put(copy.name(utterance.name), [cepstra])
-                    if recording.mix and not recording.mix.is_plain:
-                        remixed.append(utterance.audio)
-            except InputError as error:
-                raise InputError(f"{error} (utterance {utterance.name})") from None
-        return results
+    def first_pass(segments: list[Utterance]) -> Analysis:
+        utterance, copies, bands = segments[0], [], dict[int, Band | None]()
+        try:
+            with opened.pop(utterance.audio, None) or Recording(utterance.audio) as recording:
+                is_upsampled = recording.info.rate < front_end.sample_rate
+                is_checked = utterance.audio in checked and not is_upsampled
+                is_call = is_checked and bool(band_of(recording, front_end.channel, call_top))
+                for utterance in segments:
+                    warp = (warps or {}).get(utterance.speaker, 1.0)
+                    side = front_end.channel if utterance.channel is None else utterance.channel
+                    if fill_below and side not in bands:
+                        bands[side] = band_of(recording, side, fill_below)
+                    for copy in copies_of(utterance):
+                        cepstra = cepstra_of_copy(recording, utterance, copy, front_end, warp, bands.get(side))
+                        copies.append((cepstra, prepare_cepstra(cepstra, front_end)))
+                is_remixed = bool(recording.mix and not recording.mix.is_plain)
+        except InputError as error:
+            raise InputError(f"{error} (utterance {utterance.name})") from None
+        return Analysis(copies, next(filter(None, reversed(bands.values())), None), is_upsampled, is_call, is_remixed)
+
+    def keep(utterance: Utterance, copy: Copy, cepstra: Floats, sums: Floats) -> None:
+        name, speaker = copy.name(utterance.name), copy.name(utterance.speaker)
+        if name in speakers:
+            raise InputError(f"{data.path}: two utterances would be named {name}; do not make copies of copies")
+        spool.put(name, cepstra)
+        speakers[name] = speaker
+        if name != utterance.name:
+            sources[name] = utterance.name
+            if copy.room:
+                noisy.add(speaker)
+        moments[speaker] = moments.get(speaker, 0) + sums  # Summed in order, so threads change nothing.
 
     with pipes_allowed(pipes), ExitStack() as stack:
         if not front_end.sample_rate:
@@ -266,38 +273,40 @@ def extract_features(
         rooms = rooms_of(data, noise, front_end.sample_rate) if noise else {}
         checked = evenly_spaced(list(dict.fromkeys(it.audio for it in utterances)), PROBED_BANDS * check_band)
         call_top = fillable_top(front_end, None)
-        batches = batches_by_recording(utterances, threads)
-        results = (result for batch in ordered_map(first_pass, batches, min(threads, len(batches))) for result in batch)
-        for utterance, copy, sums in log.progress(results, sum(len(copies_of(each)) for each in utterances)):
-            name, speaker = copy.name(utterance.name), copy.name(utterance.speaker)
-            if name in speakers:
-                raise InputError(f"{data.path}: two utterances would be named {name}; do not make copies of copies")
-            speakers[name] = speaker
-            if name != utterance.name:
-                sources[name] = utterance.name
-                if copy.room:
-                    noisy.add(speaker)
-            moments[speaker] = moments.get(speaker, 0) + sums  # Summed in order, so threads change nothing.
+        recordings = by_recording(utterances)
+        # Short recordings spend most of their time in Python. An encoder has threads of its own, which a fork loses.
+        spread = forked_map if len(recordings) >= MANY_RECORDINGS and not front_end.encoder else ordered_map
+        analyses = spread(first_pass, recordings, min(threads, len(recordings)))
+        for segments, found in zip(recordings, log.progress(analyses, len(recordings), "recording"), strict=True):
+            copies = ((utterance, copy) for utterance in segments for copy in copies_of(utterance))
+            for which, result in zip(copies, found.copies, strict=True):
+                keep(*which, *result)
+            findings[segments[0].audio] = found._replace(copies=[])
     spool.flush()
-    if remixed:
+    warn_of(findings, len(checked), front_end)
+    return ExtractedFeatures(data.path, front_end, spool, speakers, sources, moments, noisy)
+
+
+def warn_of(findings: Mapping[str, Analysis], checked: int, front_end: FrontEnd) -> None:
+    """findings: by recording. checked: how many of them were checked for being calls."""
+    if remixed := [audio for audio, found in findings.items() if found.is_remixed]:
         log.info(f"{len(remixed)} recording(s), such as {min(remixed)}, were mixed around a silent or inverted channel")
-    if narrow := {audio: band for (audio, _), band in bands.items() if band}:
+    if narrow := {audio: found.band for audio, found in findings.items() if found.band}:
         log.warn(
             f"{len(narrow)} recording(s), such as {min(narrow)}, have nothing above "
             f"{narrow[min(narrow)][1] / 1000:.1f} kHz; the missing band is estimated, but a system that was trained on "
             "such audio would make fewer errors"
         )
-    if calls:
+    if calls := [audio for audio, found in findings.items() if found.is_call]:
         log.warn(
-            f"{len(calls)} of the {len(checked)} recordings that were checked, such as {min(calls)}, have only a "
+            f"{len(calls)} of the {checked} recordings that were checked, such as {min(calls)}, have only a "
             "telephone's band; if most of the speech is so, train with sample_rate: 8000"
         )
-    if upsampled := sorted(set(upsampled) - narrow.keys()):
+    if upsampled := [audio for audio, found in findings.items() if found.is_upsampled and not found.band]:
         log.warn(
             f"{len(upsampled)} recording(s), such as {min(upsampled)}, have a lower rate than the front end's "
             f"{front_end.sample_rate} Hz and lack its upper band; expect more errors, or train with a lower sample_rate"
         )
-    return ExtractedFeatures(data.path, front_end, spool, speakers, sources, moments, noisy)
 
 
 def features_of_samples(

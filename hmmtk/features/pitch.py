@@ -16,6 +16,7 @@ DELAY = 20  # Frames that the tracker hears before it settles on one.
 REACH = 50  # Frames on each side, whose mean pitch is taken off.
 SCALE = 10.0  # Makes both features about as large as cepstra.
 READ = SPAN + SMOOTHING
+MEAN_WINDOW = np.hanning(2 * REACH + 3)[1:-1] ** 0.5
 
 
 def new_tracker(delay: int = DELAY) -> Tracker:
@@ -39,7 +40,7 @@ def pitch_features(track: Floats, ahead: int = REACH) -> Floats:
     if len(track) <= REACH + ahead:
         return np.empty((0, 2), np.float32)
     correlation, log_pitch = np.clip(track[:, 0].astype(np.float64), 0, 1), -STEP * track[:, 1]
-    weights, window = correlation**8, np.hanning(2 * REACH + 3)[1 + REACH - ahead : -1] ** 0.5
+    weights, window = correlation**8, MEAN_WINDOW[REACH - ahead :]
     rows = slice(REACH, len(track) - ahead)
     own = log_pitch[rows]
     mean = (np.convolve(weights * log_pitch, window, "valid") + 1e-3 * own) / (
@@ -72,8 +73,9 @@ class PitchStream:
         silence = np.zeros(int(READ + (self._delay + 1) * self._shift) if last else 0, np.float32)
         self._signal = np.concatenate([self._signal, self._resampler.accept(samples, last), silence])
         self._track = np.concatenate([self._track, self._follow(self._heard + self._delay * last)])
-        features = pitch_features(np.pad(self._track, ((0, self._ahead * last), (0, 0))), self._ahead)
-        ready, self._waiting = np.split(self._waiting, [len(features)])
+        unvoiced = np.zeros((self._ahead * last, 2), np.float32)
+        features = pitch_features(np.concatenate([self._track, unvoiced]), self._ahead)
+        ready, self._waiting = self._waiting[: len(features)], self._waiting[len(features) :]
         self._track = self._track[len(features) :]
         return np.column_stack([ready, features])
 

@@ -81,7 +81,7 @@ def quiet_gain(blocks: Iterable[Floats], rate: int) -> np.float32:
     levels, loud, is_rounded = [np.zeros(0, np.float32)], 0, True
     for block in blocks:
         levels.append(frame_levels(block, rate))
-        is_rounded = is_rounded and not (block % 0.5).any()  # Halves come from mixing two channels.
+        is_rounded = is_rounded and (np.rint(2 * block) == 2 * block).all()  # Halves come from mixing two channels.
         quiet = QUIET_IF_ROUNDED if is_rounded else QUIET
         if (loud := loud + int((levels[-1] >= quiet).sum())) > CLICK_FRAMES:
             return np.float32(1)

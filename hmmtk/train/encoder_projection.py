@@ -13,7 +13,7 @@ from hmmtk.errors import InputError
 from hmmtk.features.encoder.network import RATE, SHIFT
 from hmmtk.features.encoder.stream import HOP, Windows, kept_outputs, projection_text, read_outputs
 from hmmtk.features.encoder.weights import open_encoder, with_checksum
-from hmmtk.features.extract import batches_by_recording, evenly_spaced, probe_sample_rate
+from hmmtk.features.extract import by_recording, evenly_spaced, probe_sample_rate
 from hmmtk.features.frontend import FrontEnd
 from hmmtk.graphs.graph import Graph
 from hmmtk.io.audio import Recording, Resampler
@@ -45,8 +45,7 @@ def _encoded(
         with Recording(segments[0].audio) as recording:
             return [(each.name, list(files_of(recording, each))) for each in segments]
 
-    recordings = (segments for batch in batches_by_recording(utterances, threads) for segments in batch)
-    return (pair for pairs in ordered_map(encode, recordings, threads) for pair in pairs)
+    return (pair for pairs in ordered_map(encode, by_recording(utterances), threads) for pair in pairs)
 
 
 def _states(alignments: Table[Graph], name: str) -> Ints:

@@ -87,6 +87,24 @@ def test_blocks_and_spilling_change_nothing(data, monkeypatch):
     assert_same(extract_features(read_data_dir(data), FrontEnd(sample_rate=7000), threads=2), expected)
 
 
+def test_forked_workers_give_the_same_features_warnings_and_errors(data, tmp_path, root):
+    (tmp_path / "front.yaml").write_text("sample_rate: 8000\n")
+
+    def compute(threads, options=("--speeds", "1,1.1", "--config", tmp_path / "front.yaml")):
+        command = [root / "bin/compute-feats", "--threads", str(threads), *options, data, tmp_path / "feats"]
+        outcome = subprocess.run(command, capture_output=True, text=True)
+        return outcome.returncode, outcome.stderr, contents(tmp_path / "feats")
+
+    paths = [data / f"c{number:03}.wav" for number in range(extract.MANY_RECORDINGS)]
+    for number, path in enumerate(paths):
+        soundfile.write(path, noise(2000 + 300 * number), 7000 if number == 4 else 8000)
+    (data / "wav.scp").write_text("".join(f"{path.stem} {path}\n" for path in paths), "utf-8")
+    (data / "utt2spk").write_text("".join(f"{path.stem} {path.stem[:3]}\n" for path in paths), "utf-8")
+    assert (alone := compute(1)) == compute(3) and "c004.wav, have a lower rate" in alone[1]
+    paths[7].write_bytes(b"")
+    assert (alone := compute(1)) == compute(3) and alone[0] == 1 and "(utterance c007)" in alone[1]
+
+
 def test_a_long_recording_is_never_in_memory_at_once(tmp_path):
     samples = np.tile(noise(16000), 600)
     soundfile.write(tmp_path / "long.wav", samples, 16000)
