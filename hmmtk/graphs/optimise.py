@@ -36,6 +36,15 @@ def _mixed(state: Ints, values: Ints) -> Ints:
     return state ^ state >> np.uint64(32)
 
 
+def _first_equals(values: Ints) -> tuple[Ints, int]:
+    """Where each value first occurs, and how many differ. np.unique tells this too, by a slower, stable sort."""
+    order = np.argsort(values)
+    ordered, first = values[order], np.empty(len(values), np.int32)
+    starts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
+    first[order] = np.repeat(np.minimum.reduceat(order, starts), np.diff(starts, append=len(values)))
+    return first, len(starts)
+
+
 def merge_equal_futures(batch: Batch) -> Batch:
     """Merge nodes with the same arcs out, such as the last states of one phone after different left contexts."""
     arcs, nodes = batch.arcs, len(batch.final)
@@ -51,10 +60,10 @@ def merge_equal_futures(batch: Batch) -> Batch:
         np.add.at(
             signature, arcs.source, _mixed(labels, np.where(arcs.source == arcs.destination, -1, arcs.destination))
         )
-        _, keepers, kind = np.unique(signature, True, True)
-        if len(keepers) == size:
+        merged, kinds = _first_equals(signature)
+        if kinds == size:
             break
-        merged, size = keepers[kind].astype(np.int32), len(keepers)
+        size = kinds
         kept = merged[arcs.source] == arcs.source
         arcs, labels, starts = arcs[kept], labels[kept], merged[starts]
         arcs = replace(arcs, destination=merged[arcs.destination])
