@@ -114,7 +114,7 @@ holds_up() { _ask best_on_dev --benefit-of-doubt "$1" "$2" && [[ $_reply == "$1"
 # _align_sample SYSTEM_DIR DATA_DIR OUT_DIR: a few utterances, for the report to draw.
 _align_sample() {
   (
-    run_one "$3/log/subset.log" subset-data --count 12 "$2" "$3/data"
+    run_one "$3/log/subset.log" subset-data --count 5 "$2" "$3/data"
     run_one "$3/log/align.log" align --most-unfit 0.5 "$1" "$3/data" "$3"
   ) || note "warning: the report will show no alignment"
 }
