@@ -145,7 +145,7 @@ def activity(features: Floats, front_end: FrontEnd) -> Activity:
         everywhere = np.ones(len(features), bool)
         return Activity(np.zeros(len(features), np.float32), everywhere, ~everywhere)
     statics = feature_columns(front_end.coefficients, front_end.delta_order, front_end.streams)[0]
-    return activity_of_cepstra(features[:, statics], front_end)
+    return activity_of_cepstra(features.take(statics, axis=1), front_end)
 
 
 def prepare_cepstra(cepstra: Floats, front_end: FrontEnd) -> Floats:

@@ -24,6 +24,7 @@ from hmmtk.io.atomic import atomic_file
 
 FORMAT_VERSION = 1
 MAX_COMPRESSION = 200  # We do not compress. A file that unpacks to more times its size than this is refused.
+BLOCK_BYTES = 2**17  # Read at once. They stay in the cache, and a large array is never in memory twice.
 
 # Class name -> module. A class's name and its fields' names are part of the format; a new field is `added`.
 KINDS = {
@@ -207,16 +208,17 @@ class Archive:
     def array(self, name: str) -> np.ndarray:
         member = self.zip.getinfo(f"{name}.npy")
         with self.zip.open(member) as file:
-            content = file.read(member.file_size)  # With no size, all is unpacked before the stated size is applied.
-        require(content[:8] == b"\x93NUMPY\x01\x00", f"{name} is not an array")
-        start = 10 + int.from_bytes(content[8:10], "little")
-        # numpy's own parser evaluates the header, which takes longer than reading most of our arrays.
-        fields = content[10:start].decode("ascii").split("'")
-        require(fields[6].startswith(": False"), f"{name} is not in C order")
-        require(fields[3][:2] in ("<f", "<i", "<u", "|u", "|i", "|b"), f"{name} does not hold numbers")
-        shape = [int(size) for size in fields[8].partition("(")[2].partition(")")[0].split(",") if size.strip()]
-        require(all(0 <= size <= max(len(content), 2**20) for size in shape), f"impossible shape of {name}")
-        return np.frombuffer(content, np.dtype(fields[3]), offset=start).reshape(shape).copy()
+            require(file.read(8) == b"\x93NUMPY\x01\x00", f"{name} is not an array")
+            # numpy's own parser evaluates the header, which takes longer than reading most of our arrays.
+            fields = file.read(int.from_bytes(file.read(2), "little")).decode("ascii").split("'")
+            require(fields[6].startswith(": False"), f"{name} is not in C order")
+            require(fields[3][:2] in ("<f", "<i", "<u", "|u", "|i", "|b"), f"{name} does not hold numbers")
+            shape = [int(size) for size in fields[8].partition("(")[2].partition(")")[0].split(",") if size.strip()]
+            require(all(0 <= size <= max(member.file_size, 2**20) for size in shape), f"impossible shape of {name}")
+            content = np.empty(member.file_size - file.tell(), np.uint8)
+            for block in (content[at : at + BLOCK_BYTES] for at in range(0, len(content), BLOCK_BYTES)):
+                block.data[:] = file.read(len(block))
+        return content.view(np.dtype(fields[3])).reshape(shape)
 
 
 def save_record(path: Path, record: Any, **notes: Any) -> None:
