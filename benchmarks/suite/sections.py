@@ -110,7 +110,23 @@ def equal_sizes(bench: Bench, task: str) -> Figures:
     if len(sizes) < len(SYSTEMS):
         raise Unavailable(f"needs Kaldi's sizes, from {task}-speed or {OTHERS}")
     work = bench.recipe(EQUAL_SIZES, f"{task}-equal", *task_options(bench.task(task)), *sizes)
-    return {work.name: {name: {**it, "size": str(recipes.our_size(work, name))} for name, it in scores(work).items()}}
+    return {work.name: scores(work)}
+
+
+def word_error(data: Path, hypotheses: Path) -> float:
+    return float(run(tool("score", data / "text", hypotheses)).output.split()[1])
+
+
+def in_noise(bench: Bench, task: str) -> Figures:
+    """sat, trained with and without noisy copies, on the test set as it is and in pink noise."""
+    figures = {}
+    for name, options in ("hmmtk", []), ("noise", ["--noise=generated"]):
+        work = bench.recipe(TEMPLATE, f"{task}-{name}", *task_options(bench.task(task)), "--systems=sat", *options)
+        sat, test, noisy = work / "exp/sat", work / "data/test", work / "feats/pink"
+        run(tool("compute-feats", "--like", sat, "--noise=pink", "--snr=15", "--noisy-only", test, noisy), CORES)
+        run(tool("decode", "--output", work / "pink.txt", sat, noisy), CORES)
+        figures[name] = {**scores(work, ["sat"])["sat"], "pink": word_error(test, work / "pink.txt")}
+    return {f"{task}-noise": figures}
 
 
 def encoder(bench: Bench, task: str) -> Figures:
@@ -145,7 +161,7 @@ def english(bench: Bench, task: str) -> Figures:
         write_text(work / table, "".join(f"{clip.stem} {cell(clip)}\n" for clip in clips))
     run(tool("align", "--most-unfit=0.5", "english", work, work / "aligned"), CORES)
     run(tool("decode", "--output", work / "hyp.txt", "english", work), CORES)
-    rate = float(run(tool("score", work / "text", work / "hyp.txt")).output.split()[1])
+    rate = word_error(work, work / "hyp.txt")
     return {task: {"english": {"test": rate, **boundaries(bench.task(task), work / "aligned")}}}
 
 
@@ -164,6 +180,7 @@ SECTIONS: dict[str, Callable[[Bench, str], Figures]] = {
     "indonesian": template,
     "mboshi": template,
     "indonesian-discrete": partial(template, systems=("discrete", "discrete_mmi", "discrete_exp")),
+    "an4-noise": in_noise,
     "an4-equal": equal_sizes,
     "indonesian-equal": equal_sizes,
     "breton-equal": equal_sizes,

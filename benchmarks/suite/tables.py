@@ -35,7 +35,7 @@ def cell(figures: Figures, run: str, system: str, measure: str = "test", absent:
     found = entry(figures, run, system)
     if measure not in found:
         return absent
-    return f"{found[measure]:.{2 if measure in ('dev', 'test') else 1}f}{RECORDED * ('recorded' in found)}"
+    return f"{found[measure]:.{1 if measure in ('words', 'phones') else 2}f}{RECORDED * ('recorded' in found)}"
 
 
 def summary(figures: Figures) -> Rows:
@@ -93,6 +93,13 @@ def gains(figures: Figures) -> Rows:
     return rows
 
 
+def noise(figures: Figures) -> Rows:
+    rows: Rows = [("sat, trained", "clean test %", "noisy test %")]
+    for label, name in ("as usual", "hmmtk"), ("with --noise generated", "noise"):
+        rows.append((label, cell(figures, "an4-noise", name), cell(figures, "an4-noise", name, "pink")))
+    return rows
+
+
 def boundaries(figures: Figures) -> Rows:
     columns = [(task, tier) for task in ("timit", "voxangeles") for tier in ("words", "phones")]
     return [
@@ -116,7 +123,7 @@ def encoder(figures: Figures) -> Rows:
 
 
 TABLES: dict[str, Callable[..., Rows]] = {
-    table.__name__: table for table in (summary, errors, speed, equal, gains, boundaries, english, encoder)
+    table.__name__: table for table in (summary, errors, speed, equal, gains, noise, boundaries, english, encoder)
 }
 
 
