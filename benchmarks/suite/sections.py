@@ -118,14 +118,18 @@ def word_error(data: Path, hypotheses: Path) -> float:
 
 
 def in_noise(bench: Bench, task: str) -> Figures:
-    """sat, trained with and without noisy copies, on the test set as it is and in pink noise."""
-    figures = {}
+    """sat, trained with and without noisy copies. Test is heard with its speakers known, and clip by clip."""
+    figures, clips = {}, bench.work / f"{task}-clips"
     for name, options in ("hmmtk", []), ("noise", ["--noise=generated"]):
         work = bench.recipe(TEMPLATE, f"{task}-{name}", *task_options(bench.task(task)), "--systems=sat", *options)
-        sat, test, noisy = work / "exp/sat", work / "data/test", work / "feats/pink"
-        run(tool("compute-feats", "--like", sat, "--noise=pink", "--snr=15", "--noisy-only", test, noisy), CORES)
-        run(tool("decode", "--output", work / "pink.txt", sat, noisy), CORES)
-        figures[name] = {**scores(work, ["sat"])["sat"], "pink": word_error(test, work / "pink.txt")}
+        for table in "wav.scp", "text":
+            write_text(clips / table, (work / "data/test" / table).read_text("utf-8"))
+        for heard, data in ("speakers", work / "data/test"), ("clips", clips):
+            for sound, mixing in ("clean", []), ("pink", ["--noise=pink", "--snr=15", "--noisy-only"]):
+                feats = work / f"feats/{heard}-{sound}"
+                run(tool("compute-feats", "--like", work / "exp/sat", *mixing, data, feats), CORES)
+                run(tool("decode", "--output", feats / "hyp.txt", work / "exp/sat", feats), CORES)
+                figures.setdefault(name, {})[f"{heard} {sound}"] = word_error(data, feats / "hyp.txt")
     return {f"{task}-noise": figures}
 
 

@@ -94,9 +94,11 @@ def gains(figures: Figures) -> Rows:
 
 
 def noise(figures: Figures) -> Rows:
-    rows: Rows = [("sat, trained", "clean test %", "noisy test %")]
-    for label, name in ("as usual", "hmmtk"), ("with --noise generated", "noise"):
-        rows.append((label, cell(figures, "an4-noise", name), cell(figures, "an4-noise", name, "pink")))
+    rows: Rows = [("test errors of sat, %", "trained as usual", "with --noise generated")]
+    for heard, label in ("speakers", "speakers known"), ("clips", "each clip alone"):
+        for sound in "clean", "pink":
+            rates = (cell(figures, "an4-noise", name, f"{heard} {sound}") for name in ("hmmtk", "noise"))
+            rows.append((f"{label}, {'clean' if sound == 'clean' else 'in noise'}", *rates))
     return rows
 
 
