@@ -16,9 +16,10 @@ set_against "$criterion" "$lattices" "$out"
 case $update in
   ebw) estimator=(est-mmi) ;;
   rebw | sebw) estimator=(est-gbw --method "$update") ;;
-  gbw) estimator=(est-gbw --utterance-stats "$out/terms") against+=(--utterance-stats "$out/terms" --no-cancel) ;;
+  gbw) estimator=(est-gbw --utterance-stats "$out/terms") against+=(--utterance-stats "$out/terms") ;;
   *) usage_error "--update is ebw, rebw, sebw or gbw, not '$update'" ;;
 esac
+[[ ! $est_options =~ --target|--start.bw ]] || against+=(--no-cancel) # GBW's terms are then whole likelihoods.
 
 one_pass() {
   accumulate "$train" "$out" "$1" acc-stats "${against[@]}" ${acc[@]+"${acc[@]}"}

@@ -8,12 +8,14 @@
 #   --sittings ''      adapt to each of the three speakers, not to each of their 34 sittings
 #   --front-end NAME   mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
 #   --mmi-passes N     the most passes of each discriminative step (default: 4); 2 makes a quick run
+#   --mmi-speeds A,B   lattice-free MMI hears the speech at these speeds (default: 0.9,1,1.1); 1 is what lda hears
 set -euo pipefail
 
 systems=mono,tri,lda,sat
 front_end=mfcc_pitch
 units=words
 mmi_passes=4
+mmi_speeds=0.9,1,1.1
 # The date and time in a file's name.
 sittings='_([0-9-]{19})_'
 . "$(dirname -- "$0")/path.sh"
@@ -24,7 +26,7 @@ sittings='_([0-9-]{19})_'
 get_corpus mboshi --units "$units"
 
 # mono, tri, lda, sat, bmmi, best and the rest: see egs/template/run.sh.
-follow_template --front-end "$front_end" --sittings "$sittings" --mmi-passes "$mmi_passes"
+follow_template --front-end "$front_end" --sittings "$sittings" --mmi-passes "$mmi_passes" --mmi-speeds "$mmi_speeds"
 feats=$work/feats/$front_end
 
 # Farhat and O'Shaughnessy, sections 2 and 3.
@@ -48,7 +50,7 @@ fi
 afresh=(--passes 2 --most-passes "$mmi_passes" --lattices "$work/competitors/lda" --dev "$feats/dev")
 if needed competitors from lda; then
   step make_lattices.sh --lattice-free "$feats/train" "$exp/lda" "$work/competitors/lda"
-  at_speeds "${mmi_speeds:?}" "$feats" # The template sets it.
+  at_speeds "$mmi_speeds" "$feats"
 fi
 
 # Eqs. 2.4 to 2.9: the criteria.
@@ -63,8 +65,7 @@ if wanted mmi from lda lattices "lda, trained further by MMI"; then
 fi
 
 if wanted mpe from lda lattices "the same by minimum phone error"; then
-  # Its counts are smaller than MMI's, so it has half the usual I-smoothing.
-  step train_discriminative.sh --criterion mpe --est-options '--tau 25' "${against[@]}" "$feats/train" "$exp/lda" "$exp/mpe"
+  step train_discriminative.sh --criterion mpe "${against[@]}" "$feats/train" "$exp/lda" "$exp/mpe"
   evaluate "$feats" "$exp/mpe"
 fi
 
@@ -74,8 +75,8 @@ if wanted mce from lda lattices "the same by minimum classification error"; then
 fi
 
 # Chapter 4: the updates.
-if wanted gbw from lda lattices "boosted MMI with generalised Baum-Welch as the update"; then
-  step train_discriminative.sh --update gbw --est-options '--e 1' "${against[@]}" "$feats/train" "$exp/lda" "$exp/gbw"
+if wanted gbw from lda lattices "bmmi_lattices, with generalised Baum-Welch as the update"; then
+  step train_discriminative.sh --update gbw "${against[@]}" "$feats/train" "$exp/lda" "$exp/gbw"
   evaluate "$feats" "$exp/gbw"
 fi
 

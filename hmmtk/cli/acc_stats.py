@@ -173,10 +173,6 @@ def command(
             search = settings_from(SearchSettings, table.labels.get("search"), table.paths[0])
         rules = {"lm_scale": search.lm_weight / (lm_weight or 1), "word_penalty": search.word_penalty, **rules}
     criterion = Criterion(name, lm_weight=lm_weight, offset=offset, **rules)
-    if terms and criterion.cancel:
-        log.warn(
-            "with --cancel the utterances' statistics are not likelihoods, which GBW's targets assume; leave it out"
-        )
     model, training = files.model, files.open()
     decoding = load_decoding_graph(competitors, model) if competitors else None
     references = Table(alignments, Graph) if alignments else None

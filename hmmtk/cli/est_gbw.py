@@ -40,7 +40,7 @@ STATISTICAL_THRESHOLD = 0.375
     "gbw",
     overrides=True,
     target="For --method gbw: how far a reference's log-likelihood should rise and its competitors' fall, for "
-    f"each frame ({GbwSettings.target:g}). Lower it for a more cautious step than EBW's.",
+    "each frame. The default is what EBW's step would gain on average.",
     iterations=f"For --method gbw: steps of gradient ascent on the dual ({GbwSettings.iterations}). More solve "
     "it better, and each reads the statistics again.",
     start=(
@@ -95,7 +95,12 @@ def command(
             raise click.UsageError(
                 f"{files.stats[0]} was made without --utterance-stats; run acc-stats --utterance-stats {terms}"
             )
-        solution = gbw_gaussians(model, statistics, lambda: stored.read(terms, model), GbwSettings(**gbw), ebw)
+        settings = GbwSettings(**gbw)
+        if settings.whole_terms and statistics.reference.streams[0].weights.sum() < 0.9 * statistics.frames:
+            log.warn(
+                "--target and --start bw are for whole likelihoods; run acc-stats --criterion mmi without --cancel"
+            )
+        solution = gbw_gaussians(model, statistics, lambda: stored.read(terms, model), settings, ebw)
         new = replace(model.keeping_canonical(), streams=solution.streams)
         parts = tuple(part for part in parts if part != "gaussians")
         if len(solution.multipliers):
@@ -103,7 +108,7 @@ def command(
             log.info(
                 f"dual {' '.join(f'{value:.6g}' for value in solution.dual_values)}; "
                 f"mean multiplier {references:.3f} for references and {competitors:.3f} for competitors; "
-                f"{(abs(solution.multipliers) < 0.99).mean():.0%} are off their bounds"
+                f"{solution.free:.0%} are off their bounds"
             )
     elif method == "rebw":
         ebw = replace(ebw, m_steps=m_steps or RECURSIVE_M_STEPS)

@@ -38,7 +38,7 @@ def work(root, tmp_path_factory):
                     words = [word + word[-1] for word in words]
                 audio.with_suffix(".mb.cleaned").write_text(" ".join(words))
     options = "--corpus", folder, "--work", folder / "work", "--nj", "1", "--systems", ",".join(SYSTEMS)
-    command = [root / "egs/mboshi/run.sh", *options, "--mmi-passes", "2"]
+    command = [root / "egs/mboshi/run.sh", *options, "--mmi-passes", "2", "--mmi-speeds", "1"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return folder / "work"
@@ -60,6 +60,17 @@ def gain(system):
 def test_training_raises_its_objective(work, system):
     # A pass of train_fmmi.sh ends with an ML update, which gains 0.0003 by itself.
     assert gain(work / "exp" / system) > (0.001 if system.endswith(("fmmi", "rdlt")) else 0)
+
+
+def test_ebw_and_gbw_start_level_and_part_after_one_pass(work):
+    table = run_ok("collect-results", "--passes", work, "bmmi_lattices", "gbw").stdout
+    start, first, _ = (line.split()[1:] for line in table.splitlines()[2:])
+    assert start[:2] == start[2:] and first[0] != first[2]
+
+
+def test_at_one_speed_mmi_hears_just_the_speech_of_its_baseline(work):
+    own, heard = (read_table(work / "feats/mfcc_pitch" / name / "utt2num_frames") for name in ("train", "speeds"))
+    assert own == heard
 
 
 def test_a_second_single_pass_sees_the_gain_of_the_first(root, work, tmp_path):

@@ -103,6 +103,20 @@ def test_the_paired_test_of_one_word_utterances_is_the_sign_test():
     assert compare_systems(first, first).p_value == 1
 
 
+def test_the_table_of_passes_sets_each_models_objective_beside_its_own_dev_errors(tmp_path, run_tool):
+    for system, objectives, errors in (("ebw", [-9, -5], [60, 50, 55]), ("gbw", [-9], [60, 48]), ("odd", [-9], [60])):
+        (folder := tmp_path / "exp" / system).mkdir(parents=True)
+        for name, figures, first in (("training.tsv", objectives, 1), ("dev.tsv", errors, 0)):
+            rows = [("pass", "figure"), *enumerate(figures, first)]
+            (folder / name).write_text("".join(f"{number}\t{figure}\t7\n" for number, figure in rows))
+    lines = run_tool("collect-results", "--passes", tmp_path, "ebw", "gbw").stdout.splitlines()
+    assert lines[0].split() == ["ebw", "gbw"]
+    assert [" ".join(line.split()) for line in lines[2:]] == ["0 -9 60 -9 60", "1 -5 50 - 48", "2 - 55 - -"]
+    for system, cause in (("odd", "after each pass"), ("absent", "dev.tsv does not exist")):
+        code, _, message = run_tool("collect-results", "--passes", tmp_path, system)
+        assert code == 1 and cause in message
+
+
 def test_results_keep_the_order_of_the_systems(tmp_path, run_tool):
     for name in ("dev", "test"):
         write(tmp_path / "data" / name / "text", [["a", "b"], ["c"]])

@@ -1,5 +1,6 @@
 """The identities of Hsiao 2012, chapter 4."""
 
+import copy
 import shutil
 import subprocess
 from dataclasses import replace
@@ -91,12 +92,20 @@ def test_targets_out_of_reach_lead_from_baum_welch_to_ebw(problem):
     assert_same(solution.streams[0], problem.ebw(d=200), 1e-5)
 
 
-def test_the_duals_solution_is_a_general_optimisers_solution_of_the_primal(problem):
+@pytest.mark.parametrize("target", [0.03, None])
+def test_the_duals_solution_is_a_general_optimisers_solution_of_the_primal(problem, target):
     from scipy.optimize import minimize
 
-    target, smoothing, old = 0.03, 60.0, problem.stream.means
-    frames = np.concatenate([np.bincount(terms.side, terms.weights) for terms in problem.terms])
-    targets = problem.q(old) - target * frames * np.tile([1, -1], 6)
+    smoothing, old = 60.0, problem.stream.means
+    if target is None:  # Each side's terms should gain, for a disputed frame, what EBW gives that side on average.
+        problem = copy.copy(problem)
+        problem.terms = [terms.disputed() for terms in problem.terms]
+    frames = np.array([np.bincount(terms.side, terms.weights) for terms in problem.terms])
+    falls = (problem.q(old) - problem.q(problem.ebw(e=0, d=smoothing, tau=0).means)).reshape(6, 2)
+    margins = [target, -target] if target else falls.sum(0) / frames.sum(0)
+    # What a unit of Q costs above its target and below it. The default charges only for falling short, but doubly.
+    above, below = np.tile([[1, 1], [1, 1]] if target else [[2, 0], [0, 2]], 6)
+    targets = problem.q(old) - (frames * margins).ravel()
 
     def parts(point):
         return point[: old.size].reshape(old.shape), point[old.size :]
@@ -107,15 +116,33 @@ def test_the_duals_solution_is_a_general_optimisers_solution_of_the_primal(probl
 
     def constraints(point):
         means, slack = parts(point)
-        return np.append(slack - (problem.q(means) - targets), slack + (problem.q(means) - targets))
+        return np.append(slack - above * (problem.q(means) - targets), slack + below * (problem.q(means) - targets))
 
     start, bounds = np.append(old, frames), {"type": "ineq", "fun": constraints}
     found = minimize(primal, start, method="SLSQP", constraints=bounds, options={"ftol": 1e-10, "maxiter": 300})
     solution = problem.solve(EbwSettings(e=0, d=smoothing, tau=0), target=target, iterations=150)
-    assert (np.abs(solution.multipliers) < 0.99).sum() >= 2
+    multipliers = solution.multipliers.ravel()
+    assert ((multipliers < above - 0.01) & (multipliers > 0.01 - below)).sum() == round(12 * solution.free) >= 2
     assert (np.diff(solution.dual_values) > -1e-9).all()
     assert solution.dual_values[-1] == pytest.approx(found.fun, abs=1e-4)
     assert solution.streams[0].means == pytest.approx(parts(found.x)[0], abs=1e-3)
+
+
+def test_disputed_terms_have_the_same_difference_and_no_cell_on_both_sides(problem):
+    for terms in problem.terms:
+        tables = np.zeros((2, 2, 20, len(problem.stream.means)))
+        for table, own in zip(tables, (terms, terms.disputed()), strict=True):
+            own.check()
+            np.add.at(table, (own.side, own.frames, own.components), own.weights)
+        assert tables[1] == pytest.approx(tables[0] - tables[0].min(0), abs=1e-6)
+
+
+@pytest.mark.parametrize("tau", [5, 50, 5000])
+def test_the_default_targets_move_the_multipliers_however_short_the_step(problem, tau):
+    solution = problem.solve(EbwSettings(tau=tau, back_off="previous"))
+    plain = problem.ebw(tau=tau, back_off="previous").means
+    assert (abs(solution.multipliers - [1, -1]) > 0.1).mean() > 0.5
+    assert np.linalg.norm(solution.streams[0].means - plain) > 0.1 * np.linalg.norm(plain - problem.stream.means)
 
 
 def test_without_a_regulariser_the_dual_still_rises_and_the_model_is_sound(problem):
@@ -222,6 +249,19 @@ def test_an_update_of_the_gaussians_alone_raises_the_objective(tiny_corpus, trai
         system, *tool, "--update", "gaussians", *(["--utterance-stats", system / "terms"] if method == "gbw" else [])
     )
     assert gain(tiny_corpus, system, competing) > 0.01
+
+
+def test_default_gbw_has_other_means_than_ebw_and_gains_as_much(tiny_corpus, tiny_mono, tmp_path):
+    system = shutil.copytree(tiny_mono, tmp_path / "system")
+    competing = "--criterion", "mmi", "--boost", 0.15, "--lm-weight", 200, "--competitors", system / "graph.npz"
+    accumulate(tiny_corpus, system, *competing, "--utterance-stats", system / "terms")
+    means, gains = [], []
+    for tool in (["est-mmi"], ["est-gbw", "--utterance-stats", system / "terms"]):
+        means.append(estimated(system, *tool, "--update", "gaussians").streams[0].means)
+        gains.append(gain(tiny_corpus, system, competing))
+    old = load_model(system / "model.npz").streams[0].means
+    assert np.linalg.norm(means[1] - means[0]) > 0.01 * np.linalg.norm(means[0] - old)
+    assert gains[1] > 0.9 * gains[0] > 0
 
 
 @pytest.mark.parametrize("criterion", [("mmi", "--boost", 0.1), ("mpe",), ("mce", "--slope", 0.5)])

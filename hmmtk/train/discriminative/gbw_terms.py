@@ -48,6 +48,18 @@ class UtteranceMoments:
         """Each stream's shares."""
         return [slice(end - size, end) for size, end in zip(self.share_counts, self.share_counts.cumsum(), strict=True)]
 
+    def disputed(self) -> "UtteranceMoments":
+        """Without what both sides give a Gaussian at a frame, as after acc-stats --cancel."""
+        streams = np.repeat(np.arange(len(self.share_counts)), self.share_counts)
+        places = streams, self.frames, self.components
+        keys = np.ravel_multi_index(places, [int(place.max(initial=0)) + 1 for place in places])
+        _, first, cell = np.unique(keys, return_index=True, return_inverse=True)
+        net = np.bincount(cell, np.where(self.side, -self.weights, self.weights)).astype(np.float32)
+        first, net = first[net != 0], net[net != 0]
+        counts = np.bincount(streams[first], minlength=len(self.share_counts)).astype(np.int32)
+        columns = (net < 0).astype(np.uint8), self.frames[first], self.components[first], abs(net)
+        return UtteranceMoments(self.observations, counts, *columns)
+
     def check_against(self, model: Model) -> None:
         require(len(self.share_counts) == len(model.streams) and len(self.observations) % model.dims == 0, "sizes")
         require_within(self.frames, 0, len(self.observations) // model.dims, "frames")
