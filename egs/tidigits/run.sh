@@ -179,7 +179,7 @@ fi
 # Hsiao 2012, chapter 4.
 if wanted continuous_gbw from continuous continuous_rivals "continuous, after boosted MMI by generalised Baum-Welch"; then
   step train_discriminative.sh --update gbw --passes 3 --most-passes "$mmi_passes" --acc-options '--lm-weight 30' \
-    --est-options '--tau 20 --e 1' --lattices "$rivals/continuous" --dev "$mfcc/dev" "$mfcc/train" "$exp/continuous" "$exp/continuous_gbw"
+    --lattices "$rivals/continuous" --dev "$mfcc/dev" "$mfcc/train" "$exp/continuous" "$exp/continuous_gbw"
   evaluate "${search[@]}" "$mfcc" "$exp/continuous_gbw"
 fi
 
