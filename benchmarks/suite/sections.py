@@ -13,6 +13,7 @@ from benchmarks.suite import recipes
 from benchmarks.suite.measure import ROOT, Unavailable, run, tool
 from benchmarks.suite.recipes import EQUAL_SIZES, SYSTEMS, TEMPLATE, read_tsv, task_options
 from hmmtk.io.atomic import write_text
+from hmmtk.io.datadir import read_data_dir
 from hmmtk.scoring.results import collect_results
 from hmmtk.scoring.significance import compare_systems
 
@@ -113,6 +114,27 @@ def equal_sizes(bench: Bench, task: str) -> Figures:
     return {work.name: scores(work)}
 
 
+def hsiao(bench: Bench, task: str, systems: Sequence[str]) -> Figures:
+    """egs/mboshi on letters, with a sixth of the corpus's training set and no copies at other speeds."""
+    corpus = bench.work / f"{task}-sixth"
+    shutil.rmtree(corpus, ignore_errors=True)
+    for folder, parts, share in ("train", ("train", "dev"), 6), ("dev", ("test",), 1):
+        rows = [row for part in parts for row in read_data_dir(bench.task(task) / part).utterances.items()]
+        for name, row in sorted(rows)[::share]:
+            write_text(corpus / folder / f"{name}.mb.cleaned", " ".join(row.words))
+            (corpus / folder / f"{name}.wav").symlink_to(row.audio)
+    options = f"--corpus={corpus}", "--units=letters", "--sittings=", "--mmi-speeds=1", f"--systems={','.join(systems)}"
+    work = bench.recipe(ROOT / "egs/mboshi/run.sh", f"{task}-letters", *options)
+    return {work.name: scores(work, systems)}
+
+
+def gbw_and_ebw(bench: Bench, task: str) -> Figures:
+    figures = hsiao(bench, task, ("lda", "bmmi_lattices", "gbw"))
+    printed = run(tool("collect-results", "--passes", bench.work / f"{task}-letters", "bmmi_lattices", "gbw")).output
+    figures[f"{task}-letters"]["gbw"]["passes"] = [line.split() for line in printed.splitlines()[2:]]
+    return figures
+
+
 def word_error(data: Path, hypotheses: Path) -> float:
     return float(run(tool("score", data / "text", hypotheses)).output.split()[1])
 
@@ -184,7 +206,9 @@ SECTIONS: dict[str, Callable[[Bench, str], Figures]] = {
     "indonesian": template,
     "mboshi": template,
     "indonesian-discrete": partial(template, systems=("discrete", "discrete_mmi", "discrete_exp")),
+    "mboshi-gbw": gbw_and_ebw,
     "an4-noise": in_noise,
+    "mboshi-gains": partial(hsiao, systems=("lda", "bmmi", "gdft", "gdft_bmmi", "gdft_fmmi_sebw")),
     "an4-equal": equal_sizes,
     "indonesian-equal": equal_sizes,
     "breton-equal": equal_sizes,

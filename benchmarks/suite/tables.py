@@ -22,6 +22,10 @@ HEADLINES = {
 GAINS = (  # A system, its baseline, our run, and the share of the errors that it removes in its thesis.
     ("discrete_mmi", "discrete", "indonesian", "33%"),
     ("discrete_exp", "discrete", "indonesian", "45%"),
+    ("bmmi", "lda", "mboshi-letters", "12%"),
+    ("gdft", "lda", "mboshi-letters", "3.5%"),
+    ("gdft_bmmi", "lda", "mboshi-letters", "14%"),
+    ("gdft_fmmi_sebw", "lda", "mboshi-letters", "16%"),
 )
 
 Rows = list[Sequence[object]]  # The heading comes first.
@@ -88,9 +92,14 @@ def gains(figures: Figures) -> Rows:
     rows: Rows = [("system", "baseline", "task", "the thesis", "ours", "interval")]
     for system, baseline, run, thesis in GAINS:
         gain = entry(figures, run, system).get("gains", {}).get(baseline)
-        ours = (f"{gain[0]:.0f}%", f"{gain[1]:.0f} to {gain[2]:.0f}") if gain else (MISSING, "")
-        rows.append((f"**{system}**", f"**{baseline}**", run.partition("-")[0], thesis, *ours))
+        ours = (f"{gain[0]:z.1f}%", f"{gain[1]:z.1f} to {gain[2]:z.1f}") if gain else (MISSING, "")
+        rows.append((f"**{system}**", f"**{baseline}**", run.replace("-", " "), thesis, *ours))
     return rows
+
+
+def passes(figures: Figures) -> Rows:
+    head = "pass", "EBW's objective", "its dev errors", "GBW's objective", "its dev errors"
+    return [head, *entry(figures, "mboshi-letters", "gbw").get("passes", [])]
 
 
 def noise(figures: Figures) -> Rows:
@@ -125,7 +134,8 @@ def encoder(figures: Figures) -> Rows:
 
 
 TABLES: dict[str, Callable[..., Rows]] = {
-    table.__name__: table for table in (summary, errors, speed, equal, gains, noise, boundaries, english, encoder)
+    table.__name__: table
+    for table in (summary, errors, speed, equal, gains, passes, noise, boundaries, english, encoder)
 }
 
 
