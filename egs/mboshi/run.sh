@@ -7,12 +7,13 @@
 #   --units letters    recognise phones, as a linguist without a lexicon would, in place of words
 #   --sittings ''      adapt to each of the three speakers, not to each of their 34 sittings
 #   --front-end NAME   mfcc_pitch (the default), mfcc, or the recipe's own conf/NAME.yaml
+#   --noise SOURCE     also train on copies in noise that is 'generated' or from a folder of recordings
 #   --mmi-passes N     the most passes of each discriminative step (default: 4); 2 makes a quick run
 #   --mmi-speeds A,B   lattice-free MMI hears the speech at these speeds (default: 0.9,1,1.1); 1 is what lda hears
 set -euo pipefail
 
 systems=mono,tri,lda,sat
-front_end=mfcc_pitch
+front_end=mfcc_pitch noise=''
 units=words
 mmi_passes=4
 mmi_speeds=0.9,1,1.1
