@@ -11,7 +11,8 @@ from hmmtk.models.model import Model
 from hmmtk.models.scores import ComponentPosteriors
 from hmmtk.parallel import map_shares
 from hmmtk.train.accumulators import SHARE_FLOOR, Accumulator, UtteranceStatistics
-from hmmtk.train.criteria import EStep, StatePosteriors, UtterancePosteriors
+from hmmtk.train.criteria import EStep, StatePosteriors
+from hmmtk.train.fixed_alignments import without_search
 from hmmtk.train.statistics import Counts, Statistics, add_records
 from hmmtk.train.training_set import Example, TrainingSet
 
@@ -33,18 +34,24 @@ def add_side(
 
 def _e_steps(
     training: TrainingSet, names: Sequence[str], e_step: EStep, batch_frames: int, show_progress: bool
-) -> Iterator[tuple[Example, UtterancePosteriors | None]]:
+) -> Iterator[tuple[Example, UtteranceStatistics | None]]:
     """A batch in which some utterance has no path is gone through again, one utterance at a time."""
+    floor = 0.0 if e_step.criterion.beam == math.inf else SHARE_FLOOR
+
+    def searched(example: Example) -> UtteranceStatistics | None:
+        posteriors = e_step(example)
+        return posteriors and UtteranceStatistics(example, posteriors, floor)
+
     batches, scores = list(training.batches(names, batch_frames)), None
     for batch in log.progress(batches, len(batches) * show_progress, "batch"):
         example = training.joined(batch, scores) if len(batch) > 1 else None
-        if example and (posteriors := e_step(example)):
+        if example and (evidence := without_search(example, e_step, floor) or searched(example)):
             scores = example.scores
-            yield example, posteriors
+            yield example, evidence
             continue
         for example in training.examples(batch, scores):
             scores = example.scores
-            yield example, e_step(example)
+            yield example, searched(example)
 
 
 def _accumulate_share(
@@ -54,19 +61,18 @@ def _accumulate_share(
     reference = Counts.zeros(model)
     competitor, likelihood = (None, None) if criterion.name == "ml" else (Counts.zeros(model), Counts.zeros(model))
     utterances, skipped, frames, errors, objective = 0, 0, 0, 0, 0.0
-    floor = 0.0 if criterion.beam == math.inf else SHARE_FLOOR
     takes_batches = e_step.takes_batches and all(getattr(extra, "takes_batches", False) for extra in extras)
-    for example, posteriors in _e_steps(training, names, e_step, BATCH_FRAMES * takes_batches, show_progress):
-        if posteriors is None:
+    for example, evidence in _e_steps(training, names, e_step, BATCH_FRAMES * takes_batches, show_progress):
+        if evidence is None:
             skipped += 1
             if skipped <= NAMED_SKIPS:
                 log.warn(f"skipped utterance {example.name}: no path of {len(example.scores)} frames fits its words")
             continue
+        posteriors = evidence.posteriors
         utterances, frames = utterances + len(example.names), frames + int(example.scores.heard.sum())
         errors, objective = errors + posteriors.wrong, objective + posteriors.objective
         if posteriors.reference is None:
             continue
-        evidence = UtteranceStatistics(example, posteriors, floor)
         add_side(reference, model, evidence, posteriors.reference, evidence.reference)
         if competitor and likelihood and posteriors.competitor and posteriors.likelihood:
             add_side(competitor, model, evidence, posteriors.competitor, evidence.competitor)

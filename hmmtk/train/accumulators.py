@@ -40,7 +40,7 @@ class Setup:
     earlier: Any = None  # The Statistics of an earlier pass with the same model, for accumulators that need them.
 
 
-@dataclass(frozen=True)
+@dataclass
 class UtteranceStatistics:
     """What one utterance teaches: its features, its states' posteriors and, by stream, its components'."""
 

@@ -16,6 +16,7 @@ from hmmtk.system.adaptation import AdaptedSpeech, transcript_aligner
 from hmmtk.train.accumulate import accumulate
 from hmmtk.train.accumulators import Setup, accumulator_makers
 from hmmtk.train.criteria import Criterion, EStep
+from hmmtk.train.fixed_alignments import fixed_alignments
 from hmmtk.train.statistics import load_statistics
 from hmmtk.train.training_set import open_training_set
 
@@ -45,6 +46,22 @@ def test_batches_sum_to_the_utterances(training, criterion, hopeless):
     assert joined.objective == pytest.approx(apart.objective, rel=1e-8)
     np.testing.assert_allclose(joined.reference.transitions, apart.reference.transitions, atol=1e-3)
     np.testing.assert_allclose(joined.reference.streams[0].sums, apart.reference.streams[0].sums, atol=1e-2)
+
+
+@pytest.mark.parametrize("criterion", [Criterion(), Criterion(annealing=4, word_penalty=2, lm_scale=0.5)])
+@pytest.mark.parametrize("exponent", [1.0, 0.7])
+def test_alignments_need_no_search_to_give_its_sums(training, criterion, exponent, monkeypatch):
+    names, (stream,) = training.features.names, training.model.streams
+    model = replace(training.model, streams=(replace(stream, exponent=exponent),) * 2, pause_cost=3.0)
+    monkeypatch.setattr(type(model), "pauses", lambda self, features: np.arange(len(features)) % 7 == 0)
+    fixed = replace(training, model=model, graphs=dict(fixed_alignments(training, names, 1.0)))
+    searched = accumulate(fixed, names, lambda: OneByOne(model, criterion))
+    monkeypatch.delattr(Trellis, "search_joined")
+    direct = accumulate(fixed, names, lambda: EStep(model, criterion))
+    assert (direct.utterances, direct.frames) == (len(names), searched.frames)
+    assert direct.objective == pytest.approx(searched.objective, rel=1e-6)
+    np.testing.assert_allclose(direct.reference.transitions, searched.reference.transitions, atol=1e-3)
+    np.testing.assert_allclose(direct.reference.streams[1].sums, searched.reference.streams[1].sums, atol=1e-2)
 
 
 def test_batches_give_the_same_contexts_scatter_and_unadapted_sums(training):
