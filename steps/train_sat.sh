@@ -22,6 +22,6 @@ train_ml "$train" "$out"
 set --
 [[ ! -d $out/transforms ]] || set -- --transforms "$out/transforms"
 if ((passes > 0)) && is_listed "$passes" "$unadapted_passes"; then
-  with_alignments "$out" run_one "$out/log/basis.log" est-basis "$@" \
+  with_alignments "$out" run_one "$out/log/basis.log" est-basis --threads "$(local_threads)" "$@" \
     "$out/model.npz" "$train" "$out/graphs" "$out/model.npz"
 fi

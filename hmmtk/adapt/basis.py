@@ -12,6 +12,7 @@ from hmmtk.arrays import Floats, Ints
 from hmmtk.features.normalise import feature_columns
 from hmmtk.features.speech import activity
 from hmmtk.models.model import Model
+from hmmtk.parallel import forked_map
 from hmmtk.train.row_transforms import RowStatistics
 
 DIRECTIONS = 100
@@ -69,10 +70,16 @@ def _clips(model: Model, features: Floats, alignment: Ints) -> Iterator[tuple[Fl
         yield model.project(clip)[heard[part]], alignment[part][heard[part]]
 
 
-def estimate_basis(model: Model, cmllr: Cmllr, utterances: Iterable[tuple[Floats, Ints]]) -> Floats | None:
+def estimate_basis(
+    model: Model, cmllr: Cmllr, utterances: Iterable[tuple[Floats, Ints]], threads: int = 1
+) -> Floats | None:
     """(directions, dims, dims + 1), from the front end's features with their alignments. None without any speech."""
-    clips = (cmllr.terms(*clip, None) for utterance in utterances for clip in _clips(model, *utterance))
-    gradients = [gradient_at_identity(frames, terms, count).ravel() / np.sqrt(count) for frames, terms, count in clips]
+
+    def of_clips(utterance: tuple[Floats, Ints]) -> list[Floats]:
+        clips = (cmllr.terms(*clip, None) for clip in _clips(model, *utterance))
+        return [gradient_at_identity(frames, terms, count).ravel() / np.sqrt(count) for frames, terms, count in clips]
+
+    gradients = [each for own in forked_map(of_clips, list(utterances), threads) for each in own]
     if not gradients:
         return None
     directions = principal_directions(np.array(gradients), curvature(cmllr.prior))
