@@ -172,9 +172,9 @@ class Stages:
         text = function_text(stage.words[0], stage.program)
         scripts = scripts_behind([Path(stage.program).resolve()] * is_script, text, self._script_folders)
         untraced = {*map(str, scripts), *(audio for path in stage.inputs for audio in audio_of(path))}
-        files = *untraced, *walk(directory), *self._files_beside(directory)
+        files = *untraced, *map(str, (*walk(directory), *self._files_beside(directory)))
         states = {str(path): self._inputs.state(WHOLE, path) for path in stage.inputs if self.work not in path.parents}
-        return Making(stage, notes, {str(file): signature(file) for file in files}, states, untraced)
+        return Making(stage, notes, {file: signature(file) for file in files}, states, untraced)
 
     def end(self, making: Making, succeeded: bool) -> Stamp:
         """Record what the step wrote and, if it succeeded, what it read."""

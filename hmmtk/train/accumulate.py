@@ -40,7 +40,7 @@ def _e_steps(
 
     def searched(example: Example) -> UtteranceStatistics | None:
         posteriors = e_step(example)
-        return posteriors and UtteranceStatistics(example, posteriors, floor)
+        return UtteranceStatistics(example, posteriors, floor) if posteriors else None
 
     batches, scores = list(training.batches(names, batch_frames)), None
     for batch in log.progress(batches, len(batches) * show_progress, "batch"):
