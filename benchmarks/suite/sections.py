@@ -18,6 +18,7 @@ from hmmtk.scoring.results import collect_results
 from hmmtk.scoring.significance import compare_systems
 
 CORES = 2
+DISCRETE = "discrete", "discrete_corrective", "discrete_mmi", "discrete_anchored", "discrete_exp"
 OTHERS = ROOT / "benchmarks/others.tsv"
 
 Figures = dict[str, dict[str, dict[str, Any]]]  # By run, such as an4 or an4-kaldi, then by system, then by measure.
@@ -205,7 +206,7 @@ SECTIONS: dict[str, Callable[[Bench, str], Figures]] = {
     "an4": template,
     "indonesian": template,
     "mboshi": template,
-    "indonesian-discrete": partial(template, systems=("discrete", "discrete_mmi", "discrete_exp")),
+    "indonesian-discrete": partial(template, systems=DISCRETE),
     "mboshi-gbw": gbw_and_ebw,
     "an4-noise": in_noise,
     "mboshi-gains": partial(hsiao, systems=("lda", "bmmi", "gdft", "gdft_bmmi", "gdft_fmmi_sebw")),
@@ -213,6 +214,7 @@ SECTIONS: dict[str, Callable[[Bench, str], Figures]] = {
     "indonesian-equal": equal_sizes,
     "breton-equal": equal_sizes,
     "timit": aligner,
+    "indonesian-semicont": partial(template, systems=("semicont", "semicont_exp", "gender", "gender_mmi")),
     "digits": template,
     "speechocean": template,
     "an4-best": best,

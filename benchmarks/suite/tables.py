@@ -20,8 +20,12 @@ HEADLINES = {
     "breton": "[Breton broadcasts](egs/template/RESULTS)",
 }
 GAINS = (  # A system, its baseline, our run, and the share of the errors that it removes in its thesis.
+    ("discrete_corrective", "discrete", "indonesian", "33%"),
     ("discrete_mmi", "discrete", "indonesian", "33%"),
+    ("discrete_anchored", "discrete", "indonesian", "–"),
     ("discrete_exp", "discrete", "indonesian", "45%"),
+    ("semicont_exp", "semicont", "indonesian", "50%"),
+    ("gender_mmi", "gender", "indonesian", "37%"),
     ("bmmi", "lda", "mboshi-letters", "12%"),
     ("gdft", "lda", "mboshi-letters", "3.5%"),
     ("gdft_bmmi", "lda", "mboshi-letters", "14%"),
@@ -52,7 +56,7 @@ def summary(figures: Figures) -> Rows:
 
 def errors(figures: Figures, run: str, *systems: str) -> Rows:
     """Of the named systems, or of all that the run has."""
-    has_kaldi = any(entry(figures, f"{run}-kaldi", system) for system in systems)
+    has_kaldi = any("test" in entry(figures, f"{run}-kaldi", system) for system in systems)
     rows: Rows = [("system", "dev %", "test %", "95% interval", "errors", *["Kaldi, test %"] * has_kaldi)]
     for system in systems or figures.get(run, ()):
         ours = entry(figures, run, system)
@@ -81,7 +85,9 @@ def equal(figures: Figures) -> Rows:
     rows, ratios = [("hmmtk / Kaldi", *(f"`{system}`" for system in SYSTEMS))], []
     for task in "an4", "indonesian", "breton":
         runs = f"{task}-equal", f"{task}-kaldi"
-        rows.append((task, *(" / ".join(cell(figures, run, system) for run in runs) for system in SYSTEMS)))
+        rows.append(
+            (task, *(f"{cell(figures, runs[0], it)} / {cell(figures, runs[1], it, absent='–')}" for it in SYSTEMS))
+        )
         rates = [[entry(figures, run, system).get("test") for run in runs] for system in SYSTEMS]
         ratios.append([ours / theirs if ours and theirs else math.nan for ours, theirs in rates])
     means = [math.prod(column) ** (1 / len(column)) for column in zip(*ratios, strict=True)]
