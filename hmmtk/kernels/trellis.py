@@ -36,6 +36,7 @@ class Rules:
     max_active: int
     history_beam: float  # Among the tokens of one node.
     links: int
+    foresight: float = 0.0  # Pruning takes a path's last output score to last for this many frames more.
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,9 @@ class Workspace:
     previous: I32
     arc: I32
     score: F64
-    priority: F32  # Score plus look-ahead, less the frame's best once the search has left that frame.
+    # Score plus look-ahead, less the frame's best once the search has left that frame. Until its frame is closed, it
+    # is only the acoustic look-ahead.
+    priority: F32
     sibling: I32  # The next token of the same bucket and frame.
     queued: I32  # The next token of the same null depth and frame.
     link_source: I32  # (room for links,), as are the next four
@@ -104,11 +107,11 @@ def _bucket(work: Workspace, node: int, history: int) -> int:
 
 @inline
 def _offer(
-    rules: Rules, work: Workspace, count: int, source: int, arc: int, node: int, history: int, score: float
+    rules: Rules, work: Workspace, count: int, source: int, arc: int, node: int, history: int, score: float, hope: float
 ) -> tuple[int, int]:
     """Let a path into this frame's token for a node and history. count: of tokens; two more places must be free.
 
-    Returns the token, or -1 if the path is dropped, and the new count.
+    hope: its acoustic look-ahead. Returns the token, or -1 if the path is dropped, and the new count.
     """
     bucket, rival = _bucket(work, node, history), work.node_best[node]
     head = int(work.newest[bucket])
@@ -121,7 +124,7 @@ def _offer(
     is_made = is_new ^ is_dropped
     work.newest[bucket], work.node_best[node] = _either(is_made, count, head), max(rival, score)
     place = _index(_either(score > work.score[token], token, count + 1))
-    work.score[place], work.previous[place], work.arc[place] = score, source, arc
+    work.score[place], work.previous[place], work.arc[place], work.priority[place] = score, source, arc, hope
     return token | -int(is_dropped), count + is_made
 
 
@@ -143,7 +146,8 @@ def _enter(
 ) -> int:
     """Offer a path that emits nothing. Returns its token, or -1."""
     before = _index(work.counts[TOKENS])
-    token, count = _offer(rules, work, before, source, arc, node, history, score)
+    hope = work.priority[_index(source)] if arc >= 0 else 0.0
+    token, count = _offer(rules, work, before, source, arc, node, history, score, hope)
     if count > before:
         work.counts[TOKENS] = count
         _queue(graph, work, before)
@@ -175,7 +179,8 @@ def _follow_null_arcs(
             node, score = _index(work.node[token]), work.score[token]
             first, end = _index(graph.first_null[node]), graph.first_arc[node + 1]
             room = room and _has_room(work, end - first)
-            if room and score + graph.lookahead[node] >= cutoff:
+            bar = cutoff - work.priority[token]
+            if room and score + graph.lookahead[node] >= bar:
                 asked, word_score, word_history = 0, 0.0, 0
                 for each in range(first, end):
                     arc = _index(each)
@@ -190,7 +195,7 @@ def _follow_null_arcs(
                             language_score, history = word_score, word_history
                             step += language_score
                     target = _index(graph.destination[arc])
-                    if score + step + graph.lookahead[target] > cutoff:
+                    if score + step + graph.lookahead[target] > bar:
                         reached = _enter(graph, rules, work, token, arc, target, history, score + step)
                         if reached >= 0 and (rules.links == ALL_LINKS or (rules.links == WORD_LINKS and word >= 0)):
                             _link(work, token, reached, arc, step, language_score)
@@ -207,7 +212,7 @@ def _close_frame(graph: IndexedGraph, rules: Rules, work: Workspace, first: int)
         token = _index(each)
         node, score = _index(work.node[token]), work.score[token]
         is_behind = score < work.node_best[node] - rules.history_beam
-        work.priority[token], work.frame[token] = score + graph.lookahead[node] - origin, frame
+        work.priority[token], work.frame[token] = score - origin + graph.lookahead[node] + work.priority[token], frame
         work.priority[_index(_either(is_behind, token, end))] = -np.inf
     for each in range(first, end):
         node = _index(work.node[_index(each)])
@@ -297,10 +302,11 @@ def _score_arcs(
         token, arc = _index(work.link_source[_index(each)]), _index(work.link_arc[_index(each)])
         target, distribution = _index(graph.destination[arc]), _index(graph.distribution[arc])
         step = rules.acoustic_scale * frame_score(model, scorer, distribution, lane)
+        hope = rules.foresight * step
         step += graph.weight[arc] + rules.transition_scores[graph.transition[arc]]
-        priority, link = work.score[token] + step + graph.lookahead[target], _index(at)
+        priority, link = work.score[token] + step + graph.lookahead[target] + hope, _index(at)
         work.link_source[link], work.link_destination[link], work.link_arc[link] = token, target, arc
-        work.link_score[link] = step
+        work.link_score[link], work.link_language[link] = step, hope
         if is_settled:
             priority -= (model.pause_scores[distribution] < 0) * (1 - SPEECH_IN_PAUSE) * beam
         at += priority > cutoff
@@ -316,7 +322,8 @@ def _take_arcs(graph: IndexedGraph, rules: Rules, work: Workspace, end: int) -> 
         listed = _index(each)
         source, arc, step = _index(work.link_source[listed]), work.link_arc[listed], work.link_score[listed]
         node, history = _index(work.link_destination[listed]), int(work.history[source])
-        reached, count = _offer(rules, work, _index(count), source, arc, node, history, work.score[source] + step)
+        score, hope = work.score[source] + step, work.link_language[listed]
+        reached, count = _offer(rules, work, _index(count), source, arc, node, history, score, hope)
         if is_recorded:
             link = _index(at)
             work.link_source[link], work.link_destination[link], work.link_arc[link] = source, reached, arc

@@ -20,6 +20,7 @@ LANGUAGE_BEAM = 6.0  # The part of a beam that allows for words' probabilities r
 # A beam that keeps the best path under any likely weight. The cap on paths then prunes, by rank, which suits any scale.
 WIDE_BEAM = 40.0
 FEWEST_ACTIVE, MOST_ACTIVE = 1000, 3000
+FORESIGHT = 3.0  # It ranks the best path about twice as high, so half the cap keeps it.
 FIRST_ROOM = 2**16
 FEWEST_BUCKETS = 2**15
 MAX_ROOM = 2**27  # Tokens or links: about 5 GB.
@@ -41,10 +42,13 @@ class SearchSettings:
     lattice_beam: float = 6.0
     mbr: bool = False  # Choose the words with the fewest expected errors, not those of the best path.
     threshold: float = -2.0  # Added to the background's log-likelihood in each frame; -inf for no background.
+    foresight: float = 0.0  # Acoustic look-ahead: pruning counts a path's last output score this many times more.
 
     def __post_init__(self) -> None:
         if not (self.lm_weight > 0 and self.beam > 0 and self.max_active > 0 and math.isfinite(self.word_penalty)):
             raise InputError("search settings: lm_weight, beam and max_active must be positive; correct them")
+        if not 0 <= self.foresight < 1e3:
+            raise InputError("search settings: foresight is a small number of frames; give 0 to 5")
         if not self.threshold < 1e6:
             raise InputError("search settings: the threshold is no number, or too large; give one near 0, or -inf")
 
@@ -56,7 +60,7 @@ class SearchSettings:
     def for_graph(self, graph: Graph) -> "SearchSettings":
         """With the beams that keep the best path in a graph of this size. A small one is hardly pruned."""
         active = min(max(FEWEST_ACTIVE, graph.node_count // 8), MOST_ACTIVE)
-        return replace(self, beam=max(self.beam, WIDE_BEAM), max_active=active)
+        return replace(self, beam=max(self.beam, WIDE_BEAM), max_active=active, foresight=FORESIGHT)
 
     def unpruned(self) -> "SearchSettings":
         return replace(self, beam=math.inf, max_active=2**31, history_beam=math.inf, lattice_beam=math.inf)
@@ -127,7 +131,7 @@ class Trellis:
             self.work = replace(self.work, newest=newest, queue=queue, node_best=np.full(size, -np.inf))
         scale = 1 / settings.lm_weight
         pruning = settings.beam, min(settings.max_active, 2**31), settings.history_beam
-        rules = Rules(transition_scores * scale, scale, settings.word_penalty, *pruning, links)
+        rules = Rules(transition_scores * scale, scale, settings.word_penalty, *pruning, links, settings.foresight)
         self.graph, self.settings, self.rules, self.last = graph, settings, rules, -1
         self._network = graph.indexed, (language or NO_LANGUAGE).indexed, rules
         while not trellis.begin(*self._network, self.work):

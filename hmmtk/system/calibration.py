@@ -18,7 +18,7 @@ from hmmtk.kernels.trellis import NO_LINKS, WORD_LINKS
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
 from hmmtk.search.edit_distance import edit_distance
-from hmmtk.search.trellis import MOST_ACTIVE, WIDE_BEAM, SearchSettings
+from hmmtk.search.trellis import WIDE_BEAM, SearchSettings
 from hmmtk.search.tuning import tune_weights
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, by_speaker
 from hmmtk.system.decoder import Decoder, Recognition
@@ -26,9 +26,11 @@ from hmmtk.system.decoder import Decoder, Recognition
 SAMPLE_FRAMES, SAMPLE_SPEAKERS = 20_000, 8
 WEIGHT_PER_SPREAD = 0.28
 ROUNDS = 5  # Of decoding and tuning; each can move the weight by a factor of 2.7.
-CAP_DOUBLINGS = 2
-# Past MOST_ACTIVE, doubling the cap is dear. It must change this many words for each error, as few changes are gains.
-CHANGES_PER_ERROR = 0.3
+QUICK = 5  # The cap for an untuned graph is divided by this for the searches that only compare settings.
+CAP_DOUBLINGS = 3
+# A search's cost goes with its cap. So the cap is doubled again only if the last doubling changed more words than the
+# errors times the cap over this: any word while it is small, and a tenth of the errors at a thousand.
+DEAR_CAP = 10_000
 # For scores of the usual scale. The first is taken that loses no more words than chance might.
 # None is above the usual one: a dev set is too small to show the rare speakers whose words a higher one loses.
 THRESHOLDS = SearchSettings.threshold, -2.5, -3, -4, -5, -6, -8, -10, -14
@@ -96,6 +98,7 @@ def calibrate(
     settings = replace(given, beam=WIDE_BEAM, mbr=False, threshold=-math.inf)
     if "max_active" not in fixed:
         settings = settings.for_graph(decoder.decoding.graph)
+        settings = replace(settings, max_active=max(settings.max_active // QUICK, 1))
     expected = WEIGHT_PER_SPREAD * score_spread(AdaptedSpeech(decoder.model, sample))
     if expected:
         settings = replace(settings, lm_weight=float(f"{expected:.3g}"))
@@ -123,26 +126,32 @@ def calibrate(
 
     settings = settings.reweighted(tuned.lm_weight, tuned.word_penalty)
     settings = replace(settings, beam=given.beam if "beam" in fixed else WIDE_BEAM)
-    best = decode(settings)
-    for _ in range(CAP_DOUBLINGS * ("max_active" not in fixed)):
-        doubled = replace(settings, max_active=2 * settings.max_active)
-        wider = decode(doubled)
-        changed = sum(edit_distance(best[name].words, wider[name].words) for name in best)
-        log.info(f"max_active {doubled.max_active} changes {changed} words")
-        if changed <= CHANGES_PER_ERROR * errors(best).sum() * (doubled.max_active > MOST_ACTIVE):
+    quick = settings
+    best = narrower = decode(quick)
+    for remaining in reversed(range(CAP_DOUBLINGS * ("max_active" not in fixed))):
+        settings = replace(settings, max_active=2 * settings.max_active)
+        if not remaining:
             break
-        settings, best = doubled, wider
+        wider = decode(settings)
+        changed = sum(edit_distance(narrower[name].words, wider[name].words) for name in wider)
+        log.info(f"max_active {settings.max_active} changes {changed} words")
+        if changed <= errors(wider).sum() * settings.max_active / DEAR_CAP:
+            break
+        narrower = wider
 
     if "threshold" in fixed:
         return replace(settings, threshold=given.threshold, mbr=given.mbr)
     scale, harmed, lost = float(np.mean([it.exponent for it in decoder.model.streams])), sample.names, {}
     wrong = errors(best).sum()
     highest = ACCURATE_THRESHOLD if wrong < ACCURATE * tuned.words else math.inf
+    chance = 1 + np.sqrt(wrong) / 2
     for step in (it for it in THRESHOLDS if it <= highest):
-        heard = decode(replace(settings, threshold=scale * step), names=harmed)
+        heard = decode(replace(quick, threshold=scale * step), names=harmed)
         losses = np.maximum(errors(heard) - errors({name: best[name] for name in heard}), 0)
         harmed, lost[step] = [name for name, count in zip(heard, losses, strict=True) if count], losses.sum()
+        if lost[step] <= chance:
+            break
     log.info("words lost by threshold: " + ", ".join(f"{scale * step:.3g}: {count:g}" for step, count in lost.items()))
-    bearable = lost[THRESHOLDS[-1]] + 1 + np.sqrt(wrong) / 2  # What no threshold saves does not count.
+    bearable = lost.get(THRESHOLDS[-1], 0) + chance  # What no threshold saves does not count.
     threshold = scale * next(step for step, count in lost.items() if count <= bearable)
     return replace(settings, threshold=float(f"{threshold:.3g}"), mbr=given.mbr)

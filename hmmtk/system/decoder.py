@@ -16,14 +16,15 @@ from hmmtk.models.model import Model
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
 from hmmtk.search.background import OpenGraph
-from hmmtk.search.trellis import FEWEST_ACTIVE, SearchSettings, StatePath, Trellis
+from hmmtk.search.trellis import SearchSettings, StatePath, Trellis
 from hmmtk.search.words import TimedWord, spelt, timed_words
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, adapt
 
 RETRIES = 2
 FIRST_PASS_WEIGHT = 0.75  # Times lm_weight.
 FIRST_PASS_LENIENCE = 0.1  # Times lm_weight, off the threshold: speech fits worse before it is adapted to.
-FIRST_PASS_ACTIVE = 3  # Divides a large cap: a transform hardly suffers from a few more errors in its words.
+# The cap is divided, down to the fewest paths: a transform hardly suffers from a few more errors in its words.
+FIRST_PASS_ACTIVE, FIRST_PASS_FEWEST = 3, 200
 
 
 def first_pass_settings(tuned: SearchSettings) -> SearchSettings:
@@ -33,7 +34,7 @@ def first_pass_settings(tuned: SearchSettings) -> SearchSettings:
     silence, and the next search drops more. So these searches follow the sound more closely.
     """
     eager = tuned.reweighted(FIRST_PASS_WEIGHT * tuned.lm_weight, min(tuned.word_penalty, 0.0))
-    active = max(tuned.max_active // FIRST_PASS_ACTIVE, min(tuned.max_active, FEWEST_ACTIVE))
+    active = max(tuned.max_active // FIRST_PASS_ACTIVE, min(tuned.max_active, FIRST_PASS_FEWEST))
     return replace(eager, max_active=active, threshold=tuned.threshold - FIRST_PASS_LENIENCE * tuned.lm_weight)
 
 
