@@ -67,9 +67,10 @@ if wanted aligner "adapted phones or, with enough speech, two systems of triphon
     # Only what fits is trained on from here. The rest is aligned at the end, by models that never learnt it wrongly.
     step "$recipe_dir/local/train_mono.sh" ${start:+--passes 1 --anneal-passes ''} "$feats/clean" "$exp/first" "$exp/mono"
     step train_tree.sh --passes 5 --split-passes 1-4 --lexicon-passes 4 --fixed-passes '' --acc-options --viterbi \
-      "$feats/clean" "$exp/mono" "$exp/tri"
+      --tree-options '--size 0.4' "$feats/clean" "$exp/mono" "$exp/tri"
     step train_lda_mllt.sh --splice 3 --passes 6 --sample-passes 1-2 --split-passes 1-5 --mllt-passes 1-3 \
-      --adapt-passes '4 6' --unadapted-passes last --fixed-passes '' --acc-options --viterbi "$feats/clean" "$exp/tri" "$exp/sat"
+      --adapt-passes '4 6' --unadapted-passes last --fixed-passes '' --acc-options --viterbi --tree-options '--size 0.4' \
+      "$feats/clean" "$exp/tri" "$exp/sat"
     step "$recipe_dir/local/join.sh" "$exp/sat" "$exp/tri" "$exp/aligner"
   fi
 

@@ -29,13 +29,14 @@ ROUNDS = 5  # Of decoding and tuning; each can move the weight by a factor of 2.
 QUICK = 5  # The cap for an untuned graph is divided by this for the searches that only compare settings.
 CAP_DOUBLINGS = 3
 # A search's cost goes with its cap. So the cap is doubled again only if the last doubling changed more words than the
-# errors times the cap over this: any word while it is small, and a tenth of the errors at a thousand.
-DEAR_CAP = 10_000
+# errors times (cap / this) squared: any word while it is small, an eighth of the errors at 1,200, and half at 2,400.
+DEAR_CAP = 3400
 # For scores of the usual scale. The first is taken that loses no more words than chance might.
 # None is above the usual one: a dev set is too small to show the rare speakers whose words a higher one loses.
 THRESHOLDS = SearchSettings.threshold, -2.5, -3, -4, -5, -6, -8, -10, -14
 # For the same reason, a system that gets under this share of its words wrong, and so can spare none, starts lower.
 ACCURATE, ACCURATE_THRESHOLD = 0.01, -5
+INACCURATE = 0.1  # With fewer errors, the best path nearly always has the least risk too.
 MOST_KEPT_SCORES = 2**26  # 270 MB.
 
 Found = dict[str, Recognition]
@@ -135,14 +136,17 @@ def calibrate(
         wider = decode(settings)
         changed = sum(edit_distance(narrower[name].words, wider[name].words) for name in wider)
         log.info(f"max_active {settings.max_active} changes {changed} words")
-        if changed <= errors(wider).sum() * settings.max_active / DEAR_CAP:
+        if changed <= errors(wider).sum() * (settings.max_active / DEAR_CAP) ** 2:
             break
         narrower = wider
 
+    wrong, language = errors(best).sum(), decoder.decoding.language
+    # Minimum risk removes a fiftieth of the errors. With n-grams its lattices cost little; a word loop's would not.
+    gains_by_risk = "mbr" not in fixed and language is not None and language.node_count > 1
+    settings = replace(settings, mbr=bool(given.mbr or (gains_by_risk and wrong > INACCURATE * tuned.words)))
     if "threshold" in fixed:
-        return replace(settings, threshold=given.threshold, mbr=given.mbr)
+        return replace(settings, threshold=given.threshold)
     scale, harmed, lost = float(np.mean([it.exponent for it in decoder.model.streams])), sample.names, {}
-    wrong = errors(best).sum()
     highest = ACCURATE_THRESHOLD if wrong < ACCURATE * tuned.words else math.inf
     chance = 1 + np.sqrt(wrong) / 2
     for step in (it for it in THRESHOLDS if it <= highest):
@@ -154,4 +158,4 @@ def calibrate(
     log.info("words lost by threshold: " + ", ".join(f"{scale * step:.3g}: {count:g}" for step, count in lost.items()))
     bearable = lost.get(THRESHOLDS[-1], 0) + chance  # What no threshold saves does not count.
     threshold = scale * next(step for step, count in lost.items() if count <= bearable)
-    return replace(settings, threshold=float(f"{threshold:.3g}"), mbr=given.mbr)
+    return replace(settings, threshold=float(f"{threshold:.3g}"))

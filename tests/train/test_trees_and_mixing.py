@@ -116,6 +116,10 @@ def test_default_sizes_follow_the_speech_up_to_a_limit(hours, leaves, gaussians)
     assert (leaves_for(frames), gaussians_for(frames)) == pytest.approx((leaves, gaussians), rel=0.01)
 
 
+def test_many_contexts_earn_more_leaves_while_the_frames_suffice():
+    assert [round(leaves_for(240_000, states)) for states in (800, 4000, 12_000, 90_000)] == [369, 369, 667, 923]
+
+
 @pytest.mark.parametrize("step", ["train_tree.sh", "train_lda_mllt.sh", "train_sat.sh"])
 def test_the_steps_samples_let_a_large_corpus_reach_its_size(kit, tmp_path, step):
     lines = calls(kit, tmp_path, f"{step} feats from out").splitlines()

@@ -61,6 +61,8 @@ search_options = settings_options(
     threshold="How much the background is favoured over words, in log-likelihood a frame. Raise it by 1 or 2 for "
     "fewer false alarms, and lower it for fewer missed words; -inf always hears one sentence.  "
     "[default: from decode.yaml, or -2]",
+    foresight="Acoustic look-ahead: in pruning, a path's last output score counts this many times more. 0 turns it "
+    "off.  [default: from decode.yaml]",
     mbr="Choose the words with the fewest expected errors (minimum Bayes risk), not those of the best path. It "
     "is a little slower.  [default: from decode.yaml]",
 )

@@ -26,9 +26,13 @@ class TreeSettings:
     word_position: bool = True  # Whether it may be asked about.
 
 
-def leaves_for(frames: float) -> float:
-    """About 100 for ten minutes of speech, 550 for an hour and 3,500 for ten hours."""
-    return min(frames / 650, 0.75 * frames**0.56, MOST_LEAVES)
+def leaves_for(frames: float, states_in_context: int = 0) -> float:
+    """For an hour of speech, from 550 if it repeats a few words to 1,250 if its phones have many contexts.
+
+    Ten minutes get 90 to 230, and ten hours 3,500.
+    """
+    least, most = min(frames / 650, 0.75 * frames**0.56), min(frames / 260, 4.5 * frames**0.44)
+    return min(max(least, min(states_in_context / 18, most)), MOST_LEAVES)
 
 
 def gaussians_of(moments: Floats, floor: Floats) -> tuple[Floats, Floats]:
@@ -142,7 +146,7 @@ def build_tree(model: Model, statistics: ContextStatistics, settings: TreeSettin
     grower = _Grower(statistics, questions, floor, settings)
     for output, unit in enumerate(topology.unit_of_output):
         grower.add_node(np.flatnonzero(outputs == output), topology.units[unit] not in (SILENCE, UNKNOWN_SPEECH))
-    grower.grow(settings.leaves or settings.size * leaves_for(total[0]))
+    grower.grow(settings.leaves or settings.size * leaves_for(total[0], len(outputs)))
 
     nodes = len(grower.rows)
     column, (yes, no) = np.full(nodes, -1, np.int32), np.zeros((2, nodes), np.int32)
