@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Trains a system by MMI, in rounds (Normandin 1991, 5.4). An update that lowers the objective is halved or undone.
-# Probabilities follow the thesis's eqs. 4.12 and 4.17 or, with --anchor, our own anchored_probabilities; both are in
+# Probabilities follow the thesis's eqs. 4.12 and 4.17 or, with --anchor, our own update. Both are in
 # hmmtk/train/discriminative/discrete_mmi.py, beside ebw.py for Gaussians and exponents.py.
 # Usage: train_mmi.sh --dev DIR [OPTION...] TRAIN_DIR FROM_DIR OUT_DIR
 set -euo pipefail
@@ -15,7 +15,8 @@ near_misses='' # Transcripts: on each pass, use only those of their utterances t
 hardest='' # Use only this share of the utterances, those that FROM_DIR is least sure of. It saves time.
 fade=false # The weight of the new probabilities falls with each pass; see est-mmi --fade.
 exponent_step='' # Also train the exponents, by at most this share on each pass.
-dev_exponents=false # Train them on dev, once a round, since the training set favours streams that learn it by heart.
+dev_exponents=false # Train them first and on dev, since the training set favours streams that learn it by heart.
+dev_acc_options='--lm-weight 5 --word-penalty 6 --beam 18' # For that. Dev has few errors, so near misses must count.
 exponents_only=false # Train nothing else.
 frame_classes='' # A file of classes of units, which first get exponents of their own; see init-exponents.
 frame_codebook='' # The number of a codebook: frames first get a weight for each of its codewords.
@@ -26,15 +27,15 @@ need_count --passes "$passes"
 [[ -n $exponent_step ]] || ! { $exponents_only || $dev_exponents; } ||
   usage_error "--exponents-only and --dev-exponents need --exponent-step"
 [[ -n $dev ]] || ! $dev_exponents || usage_error "--dev-exponents needs --dev"
-train=$1 from=$2 out=$3 held_out=$3/held_out
+train=$1 from=$2 out=$3
 read -r -a rounds <<<"$lm_weights"
 read -r -a acc <<<"$acc_options"
-on_train='' on_dev='' # What check-step last said. Once it has undone an update, the same one would only come again.
+verdict='' # What check-step last said. Once it has undone an update, the same one would only come again.
 
 # climb FEATS_DIR DIR NAME UPDATE [OPTION...]: calls UPDATE DIR NAME to change DIR/model.npz, and sets $verdict.
 # The statistics that check the step serve the next pass, so a good step costs nothing more.
 climb() {
-  local dir=$2 try=0 options=("${against[@]}" "${@:5}" ${acc[@]+"${acc[@]}"})
+  local dir=$2 try=0 options=("${against[@]}" "${@:5}")
   [[ -d $dir/stats ]] || accumulate "$1" "$dir" "$3" acc-stats "${options[@]}"
   cp "$dir/model.npz" "$dir/before.npz"
   "$4" "$dir" "$3"
@@ -64,7 +65,6 @@ update_all() {
 # mmi_pass NUMBER LM_WEIGHT
 mmi_pass() {
   local update=update_all options=(--lm-scale 1 --lm-weight "$2" ${boost:+--boost "$boost"})
-  [[ $on_train != undone ]] || return 0
   $anchor || options+=(--no-cancel) # Merialdo's gradient compares whole counts.
   [[ -z $exponent_step ]] || $dev_exponents || options+=(--also exponents)
   [[ -z $near_misses$hardest ]] || options+=(--utterances "$out/near_misses.txt")
@@ -75,20 +75,22 @@ mmi_pass() {
     rm -rf "$out/stats"
   fi
   set_against mmi "$lattices" "$out"
-  climb "$train" "$out" "$1" "$update" "${options[@]}"
-  on_train=$verdict
+  climb "$train" "$out" "$1" "$update" "${options[@]}" ${acc[@]+"${acc[@]}"}
 }
 
-# dev_exponent_pass NUMBER LM_WEIGHT: with no boost, which would only ask for larger scores.
-dev_exponent_pass() {
-  if ! cmp -s "$out/model.npz" "$held_out/model.npz"; then
-    cp "$out/model.npz" "$held_out/" && rm -rf "$held_out/stats" && on_dev=''
-  fi
-  [[ $on_dev != undone ]] || return 0
-  set_against mmi '' "$held_out"
-  climb "$dev" "$held_out" "$1" update_exponents --lm-weight "$2" --also exponents
-  on_dev=$verdict
-  if [[ $on_dev != undone ]]; then cp "$held_out/model.npz" "$out/" && rm -rf "$out/stats" && on_train=''; fi
+# Makes as many passes over dev as all the rounds have.
+train_exponents_on_dev() {
+  local pass options verdict='' held_out=$out/held_out
+  read -r -a options <<<"--also exponents $dev_acc_options"
+  mkdir -p "$held_out"
+  cp "$out"/{model.npz,lexicon.txt} "$held_out/"
+  compile_graphs "$dev_data" "$held_out"
+  set_against mmi '' "$out"
+  for ((pass = 1; pass <= ${#rounds[@]} * passes; pass++)); do
+    [[ $verdict == undone ]] || climb "$dev" "$held_out" "$pass" update_exponents "${options[@]}"
+  done
+  mv "$held_out/model.npz" "$out/"
+  rm -rf "$held_out"/{stats,graphs,lexicon.txt}
 }
 
 # list_near_misses NAME TEXT PART [OPTION...]: with these options for decode.
@@ -101,14 +103,15 @@ list_near_misses() {
 
 mmi_round() {
   local pass weight=${rounds[$1 - 1]}
+  if $dev_exponents && (($1 == 1)); then train_exponents_on_dev; fi
+  if $dev_exponents && $exponents_only; then return; fi
   if (($1 > 1)) && [[ $weight != "${rounds[$1 - 2]}" ]]; then
     [[ ! -f $out/best.npz ]] || cp "$out/best.npz" "$out/model.npz"
-    rm -rf "$out/stats" "$held_out/stats" && on_train='' on_dev=''
+    rm -rf "$out/stats" && verdict=''
   fi
   for ((pass = ($1 - 1) * passes + 1; pass <= $1 * passes; pass++)); do
-    if $exponents_only && $dev_exponents; then dev_exponent_pass "$pass" "$weight"; else mmi_pass "$pass" "$weight"; fi
+    [[ $verdict == undone ]] || mmi_pass "$pass" "$weight"
   done
-  if $dev_exponents && ! $exponents_only; then dev_exponent_pass "$1" "$weight"; fi
 }
 
 inherit_tuned "$from" "$out"
@@ -131,13 +134,10 @@ if $anchor; then cp "$out/model.npz" "$out/anchor.npz"; fi
 if $dev_exponents; then
   [[ ! -d $out/transforms ]] || die "$from is adapted to its speakers, and dev is not; leave out --dev-exponents"
   dev_data=$(data_of "$dev" "$dev_data" --dev-data)
-  mkdir -p "$held_out"
-  cp "$out"/{model.npz,lexicon.txt,graph.npz} "$held_out/"
-  compile_graphs "$dev_data" "$held_out"
 fi
 if $last; then
   for ((round = 1; round <= ${#rounds[@]}; round++)); do mmi_round "$round"; done
 else
   train_discriminatively "$from" "$out" "${#rounds[@]}" mmi_round
 fi
-rm -rf "$out"/{stats,graph.npz,decode.yaml,anchor.npz} "$held_out"/{stats,graphs,*.npz,lexicon.txt}
+rm -rf "$out"/{stats,graph.npz,decode.yaml,anchor.npz}

@@ -17,7 +17,7 @@
 #   --phone-map FILE      lines of 'phone foreign_phone', for the phones which that system lacks or names otherwise
 #   --align               also write TextGrids for all the data in WORK/aligned, by the system that is best on dev
 #   --mmi-passes N        the most passes of each discriminative step (default: 4); 2 makes a quick run
-#   --mmi-speeds A,B      bmmi and Normandin's MMI hear the speech at these speeds (default: 0.9,1,1.1); 1 is thrice as quick
+#   --mmi-speeds A,B      bmmi and the codebook systems hear the speech at these speeds (default: 0.9,1,1.1); 1 is thrice as quick
 #   --no-small-vocabulary leave Normandin's systems, which are for up to 200 words, out of --systems all
 #   --note FILE           says what the speech is and whose, and is shown with the results
 set -euo pipefail

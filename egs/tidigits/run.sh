@@ -6,7 +6,7 @@
 #   --download       fetch FSDD
 #   --segments CTM   bootstrap the thesis's units from these segments of training recordings, not from a flat start
 #   --mmi-passes N   the passes of each discriminative step, of which dev picks the best (default: 4)
-#   --mmi-speeds A,B MMI of codebooks hears the speech at these speeds (default: 1)
+#   --mmi-speeds A,B the systems with codebooks train on the speech at these speeds (default: 1)
 # With no corpus, it speaks its own digit strings offline, in synthetic voices.
 set -euo pipefail
 
@@ -48,96 +48,101 @@ rounds() {
 with_units=(--codebooks "$units/codebooks.npz" --topology "$units/topology.yaml" --segments "$segments")
 search=(--decode-options '--lm-weight 5 --word-penalty 4 --beam 20')
 
+# MMI needs errors to learn from, and copies of the speech have more. Its baselines train on the same copies.
+copies=$streams/speeds
+if needed speeds from units; then at_speeds "$mmi_speeds" "$streams"; fi
+
+# by_mmi FROM SYSTEM OPTION...
+by_mmi() {
+  step train_mmi.sh --passes "$round" "${@:3}" --dev "$streams/dev" "$copies" "$exp/$1" "$exp/$2"
+  evaluate "${search[@]}" "$streams" "$exp/$2"
+}
+
 # 5.2.3.
-if wanted discrete from units "three codebooks and units of head, duration and tail blocks, by maximum likelihood"; then
-  step train_codebooks.sh --kind discrete "${with_units[@]}" "$streams/train" "$units/lexicon.txt" "$exp/discrete"
+if wanted discrete from speeds "three codebooks and units of head, duration and tail blocks, by maximum likelihood"; then
+  step train_codebooks.sh --kind discrete "${with_units[@]}" "$copies" "$units/lexicon.txt" "$exp/discrete"
   evaluate "${search[@]}" "$streams" "$exp/discrete"
 fi
 
 # 3.3.2.
 if wanted discrete_smooth from discrete "discrete, with co-occurrence smoothing and deleted interpolation"; then
-  step train_further.sh --passes 0 --smooth "$streams/train" "$exp/discrete" "$exp/discrete_smooth"
+  step train_further.sh --passes 0 --smooth "$copies" "$exp/discrete" "$exp/discrete_smooth"
   evaluate "${search[@]}" "$streams" "$exp/discrete_smooth"
 fi
 
-# 4.3.2: the thesis's own MMI has unscaled scores, Merialdo's gradient (eq. 4.18), and steps that fade.
-as_in_thesis=(--lm-weights "$(rounds 1)" --passes "$round" --fade --gradient merialdo --est-options '--update weights --update transitions')
-if wanted discrete_corrective from discrete "discrete, after corrective MMI on the strings that it gets wrong"; then
-  step train_mmi.sh "${as_in_thesis[@]}" --acc-options '--beam 80 --word-penalty 20 --corrective' \
-    --dev "$streams/dev" "$streams/train" "$exp/discrete" "$exp/discrete_corrective"
-  evaluate "${search[@]}" "$streams" "$exp/discrete_corrective"
+# 4.3.2: the thesis's update (eqs. 4.12 and 4.17) has unscaled scores, Merialdo's gradient (eq. 4.18), and steps that fade.
+thesis=(--lm-weights "$(rounds 1)" --gradient merialdo --fade)
+with_transitions=(--est-options '--update weights --update transitions') loop='--word-penalty 40 --beam 90'
+if wanted discrete_corrective from discrete "discrete, after the thesis's corrective MMI on the strings that it gets wrong"; then
+  by_mmi discrete discrete_corrective "${thesis[@]}" "${with_transitions[@]}" --acc-options "$loop --corrective"
 fi
 
 # 5.4.3.5.
 if wanted discrete_near_miss from discrete "the same, on those that it nearly gets wrong too"; then
-  step train_mmi.sh "${as_in_thesis[@]}" --acc-options '--beam 80 --word-penalty 20' --near-misses "$data/train/text" \
-    --dev "$streams/dev" "$streams/train" "$exp/discrete" "$exp/discrete_near_miss"
-  evaluate "${search[@]}" "$streams" "$exp/discrete_near_miss"
+  by_mmi discrete discrete_near_miss "${thesis[@]}" "${with_transitions[@]}" --acc-options "$loop" --near-misses "$data/train/text"
 fi
 
-# 5.4.1, for a corpus with too few errors to correct: the hardest strings must win by a margin against the whole word
-# loop, and the probabilities are held near smoothed maximum-likelihood ones (--anchor, which is our own update).
-# A codebook's Gaussians are shared by all states, so I-smoothing holds them more firmly than by default.
-by_margin=(--lm-weights "$(rounds 5)" --passes "$round" --smoothing 0.15 --anchor --boost 0.6 --hardest 0.3
-  --acc-options '--word-penalty 6 --beam 18' --est-options '--tau 100 --back-off previous' --dev "$streams/dev")
-if needed speeds from units; then at_speeds "$mmi_speeds" "$streams"; fi
+# A small corpus has so few errors that those two learn them by heart. So here a string is wrong unless it wins by a margin.
+# The margin would distort the transitions, which therefore stay. All states share a codebook's Gaussians, so I-smoothing
+# holds them more firmly than by default.
+by_margin=("${thesis[@]}" --boost 1.5 --hardest 0.3 --acc-options "$loop --corrective" --est-options '--tau 100 --back-off previous')
+if wanted discrete_mmi from discrete "discrete, after the thesis's corrective MMI on the strings that do not win by a margin"; then
+  by_mmi discrete discrete_mmi "${by_margin[@]}"
+fi
 
-if wanted discrete_mmi from discrete speeds "discrete, smoothed, after boosted MMI on the strings that it is least sure of"; then
-  step train_mmi.sh "${by_margin[@]}" "$streams/speeds" "$exp/discrete" "$exp/discrete_mmi"
-  evaluate "${search[@]}" "$streams" "$exp/discrete_mmi"
+if wanted discrete_anchored from discrete "discrete, smoothed, after boosted MMI with our own update, which stays near its start"; then
+  by_mmi discrete discrete_anchored --lm-weights "$(rounds 5)" --anchor --smoothing 0.15 --boost 0.6 --hardest 0.3 \
+    --acc-options '--word-penalty 6 --beam 18'
 fi
 
 # 5.4.3.2: a first run learns exponents, and a second trains with them from the start, and then trains them further.
 # with_exponents KIND FROM SYSTEM [OPTION...]
+exponents=(--exponent-step 0.1 --dev-exponents)
 with_exponents() {
-  local kind=$1 from=$2 name=$3 exponents=(--exponent-step 0.1 --dev-exponents)
-  step train_mmi.sh "${exponents[@]}" --exponents-only --lm-weights 5 --passes "$round" --smoothing 0.15 --last "${@:4}" \
-    --acc-options '--word-penalty 6 --beam 18' --dev "$streams/dev" "$streams/train" "$exp/$from" "$exp/${name}_first"
-  step train_codebooks.sh --kind "$kind" --exponents "$exp/${name}_first/model.npz" "${with_units[@]}" \
-    "$streams/train" "$units/lexicon.txt" "$exp/${name}_ml"
-  tune "${search[@]}" "$streams" "$exp/${name}_ml"
-  step train_mmi.sh "${exponents[@]}" "${by_margin[@]}" "$streams/speeds" "$exp/${name}_ml" "$exp/$name"
-  evaluate "${search[@]}" "$streams" "$exp/$name"
+  local first=$exp/$3_first
+  step train_mmi.sh "${exponents[@]}" --exponents-only --lm-weights 1 --passes "$mmi_passes" --last "${@:4}" \
+    --dev "$streams/dev" "$streams/train" "$exp/$2" "$first"
+  step train_codebooks.sh --kind "$1" --exponents "$first/model.npz" "${with_units[@]}" "$copies" "$units/lexicon.txt" "$exp/$3_ml"
+  tune "${search[@]}" "$streams" "$exp/$3_ml"
+  by_mmi "$3_ml" "$3" "${by_margin[@]}" "${exponents[@]}"
 }
 
-if wanted discrete_exp from discrete speeds "discrete_mmi with an exponent for each codebook"; then
+if wanted discrete_exp from discrete "discrete_mmi with an exponent for each codebook"; then
   with_exponents discrete discrete discrete_exp
 fi
 
 # 5.4.3.3.
-if wanted discrete_frame_exp from discrete speeds "the same, with other exponents for sonorants, fricatives and silence"; then
+if wanted discrete_frame_exp from discrete "the same, with other exponents for sonorants, fricatives and silence"; then
   with_exponents discrete discrete discrete_frame_exp --frame-classes "$units/classes.txt"
 fi
 
 # 5.4.3.4.
-if wanted discrete_frame_weight from discrete speeds "discrete_exp, with frames weighted by how the spectrum is changing"; then
+if wanted discrete_frame_weight from discrete "discrete_exp, with frames weighted by how the spectrum is changing"; then
   with_exponents discrete discrete discrete_frame_weight --frame-codebook 2
 fi
 
 # 5.3: semi-continuous models.
-if wanted semicont from units "the codewords as Gaussians, of which each frame uses the best three"; then
-  step train_codebooks.sh --kind semicontinuous "${with_units[@]}" "$streams/train" "$units/lexicon.txt" "$exp/semicont"
+if wanted semicont from speeds "the codewords as Gaussians, of which each frame uses the best three"; then
+  step train_codebooks.sh --kind semicontinuous "${with_units[@]}" "$copies" "$units/lexicon.txt" "$exp/semicont"
   evaluate "${search[@]}" "$streams" "$exp/semicont"
 fi
 
-if wanted semicont_mmi from semicont speeds "semicont, smoothed, after boosted MMI of its probabilities and Gaussians"; then
-  step train_mmi.sh "${by_margin[@]}" "$streams/speeds" "$exp/semicont" "$exp/semicont_mmi"
-  evaluate "${search[@]}" "$streams" "$exp/semicont_mmi"
+if wanted semicont_mmi from semicont "semicont, with its probabilities and Gaussians trained as in discrete_mmi"; then
+  by_mmi semicont semicont_mmi "${by_margin[@]}"
 fi
 
-if wanted semicont_exp from semicont speeds "semicont_mmi with an exponent for each codebook"; then
+if wanted semicont_exp from semicont "semicont_mmi with an exponent for each codebook"; then
   with_exponents semicontinuous semicont semicont_exp
 fi
 
 # 5.4.4.2.
 if wanted gender from semicont "semicont, with models of women and of men decoded in parallel"; then
-  step train_further.sh --variants --passes 2 --est-options '--weight-floor 1e-4' "$streams/train" "$exp/semicont" "$exp/gender"
+  step train_further.sh --variants --passes 2 --est-options '--weight-floor 1e-4' "$copies" "$exp/semicont" "$exp/gender"
   evaluate "${search[@]}" "$streams" "$exp/gender"
 fi
 
-if wanted gender_mmi from gender speeds "gender, smoothed, after boosted MMI and with exponents"; then
-  step train_mmi.sh "${by_margin[@]}" --exponent-step 0.1 --dev-exponents "$streams/speeds" "$exp/gender" "$exp/gender_mmi"
-  evaluate "${search[@]}" "$streams" "$exp/gender_mmi"
+if wanted gender_mmi from gender "gender with exponents, trained as semicont_mmi is"; then
+  by_mmi gender gender_mmi "${by_margin[@]}" "${exponents[@]}"
 fi
 
 #### Whole words with Gaussian mixtures. Their 39 dimensions set rivals much further apart.

@@ -80,7 +80,8 @@ AGAINST_LATTICES, AGAINST_SEARCH = {"lm_weight": 20.0}, {"lm_weight": 25.0, "max
     max_active=f"The most paths at a frame in the search for competitors ({Criterion.max_active}). Raise it "
     "with --beam.",
     boost="Boosted MMI: how much to favour competitors that have more frames wrong. 0 is plain MMI.",
-    corrective="Learn only from misrecognised utterances. It suits small vocabularies with few errors.",
+    corrective="Learn only from misrecognised utterances. It suits small vocabularies. With --boost and no "
+    "lattices, those that win too narrowly count too.",
     cancel="Subtract the counts that the transcript and its competitors share. It makes updates larger.",
     slope=f"For --criterion mce: the slope of the sigmoid that counts errors ({Criterion.slope:g}). Raise it to "
     "learn only from close calls.",

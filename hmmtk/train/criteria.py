@@ -43,7 +43,7 @@ class Criterion:
     beam: float = 14.0  # Of the search for competitors, as is the next; infinity turns all pruning off.
     max_active: int = 2000
     boost: float = 0.0  # Taken off a competitor's score for each frame that has the reference's unit.
-    corrective: bool = False  # Learn only from misrecognised utterances (Normandin 1991, 4.3.2).
+    corrective: bool = False  # Learn only from utterances that the boosted search gets wrong (Normandin 1991, 4.3.2).
     cancel: bool = False  # Take what both sides give a cell off both (Povey et al. 2008). MCE always does.
     slope: float = 0.02  # Of MCE's sigmoid: the a of Hsiao 2012, eq. 2.8.
     offset: float = 0.0  # Its b.
@@ -220,8 +220,7 @@ class EStep:
             wrong = not np.array_equal(words[words > 0], reference.words)
             return paths if wrong or not criterion.corrective else None, wrong
         boosted = self.boosted(example, reference)  # So that the beam keeps the competitors that will count.
-        first = (example.scores, NO_LINKS) if criterion.corrective else (boosted, ALL_LINKS)
-        if not self._search_competitors(*first):
+        if not self._search_competitors(boosted, NO_LINKS if criterion.corrective else ALL_LINKS):
             return None
         wrong = not np.array_equal(self.trellis.best_path().words, reference.words)
         if criterion.corrective and not (wrong and self._search_competitors(boosted, ALL_LINKS)):

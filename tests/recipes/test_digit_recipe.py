@@ -7,13 +7,16 @@ import subprocess
 import numpy as np
 import pytest
 import soundfile
-from helpers import LEXICON, RATE, run_ok, speak
+from helpers import LEXICON, RATE, run_ok, speak, write_data_dir, write_wav
 
 from hmmtk.models.model import load_model
 
 SOUND_OF = dict(zip("1289zo", LEXICON, strict=True))
 BY_MMI = [
-    *(f"discrete_{name}" for name in ("corrective", "near_miss", "mmi", "exp", "frame_exp", "frame_weight")),
+    *(
+        f"discrete_{name}"
+        for name in ("corrective", "near_miss", "mmi", "anchored", "exp", "frame_exp", "frame_weight")
+    ),
     *("semicont_mmi", "semicont_exp", "gender_mmi", "continuous_mmi", "continuous_sat_mmi"),
 ]
 SPEAKERS = {
@@ -62,6 +65,27 @@ def test_a_tidigits_tree_is_recognised_and_a_second_run_does_nothing(root, tree,
     assert "nothing to do" in run_recipe(root, tree, work, "--systems", "discrete")[0].stderr
 
 
+@pytest.mark.slow
+def test_normandins_update_corrects_errors(root, tmp_path):
+    """Some say `ma` nearly as `si`, which likelihood gives too little weight. The little speech is dev too."""
+    rng, utterances, work = np.random.default_rng(0), {}, tmp_path / "work"
+    for index in range(120):
+        words = rng.choice(["ma", "si", "ku"], 3).tolist()
+        said = [(["si"], rng, 1.02) if word == "ma" and index % 7 == 0 else ([word], rng) for word in words]
+        audio = write_wav(tmp_path / f"{index}.wav", np.concatenate([speak(*how)[0] for how in said]))
+        utterances[f"s{index % 4}-{index}"] = audio, f"s{index % 4}", words
+    data = write_data_dir(tmp_path / "data", utterances)
+    options = "--train", data, "--dev", data, "--test", data
+    options += "--work", work, "--nj", "1", "--mmi-speeds=1", "--mmi-passes=6", "--systems", "discrete,discrete_mmi"
+    subprocess.run([root / "egs/template/run.sh", *options], check=True)
+
+    rows = [line.split("\t") for line in (work / "results.tsv").read_text().splitlines()]
+    errors = {row[0]: int(row[3]) for row in rows if row[1] == "dev"}
+    assert errors["discrete_mmi"] < errors["discrete"]
+    update = (work / "exp/discrete_mmi/log/est.1.log").read_text()
+    assert "--gradient merialdo" in update and "--anchor" not in update
+
+
 @pytest.fixture(scope="module")
 def rates(root, tree, work):
     return run_recipe(root, tree, work, "--systems", "all", "--mmi-passes", "1")[1]
@@ -69,7 +93,7 @@ def rates(root, tree, work):
 
 @pytest.mark.slow
 def test_every_system_trains_and_the_best_can_be_copied(rates, work, tmp_path):
-    assert len(rates) == 24 and max(rates.values()) < 30, rates
+    assert len(rates) == 25 and max(rates.values()) < 30, rates
     best = shutil.copytree(work / "exp" / "best", tmp_path / "elsewhere")
     assert run_ok("decode", best, work / "data" / "test").stdout == (best / "decode_test" / "hyp.txt").read_text()
 
@@ -104,7 +128,10 @@ def test_the_template_has_the_systems_for_a_small_vocabulary_only(root, tmp_path
         options = "--train", tmp_path, "--test", tmp_path, "--work", tmp_path / "work", "--systems", systems
         return subprocess.run([root / "egs/template/run.sh", *options, "--dry-run"], capture_output=True, text=True)
 
-    assert "make_units.sh" in plan(200, "discrete_mmi").stdout
+    steps = plan(200, "discrete_mmi,gender_mmi").stdout
+    training = re.findall(r"train_(?:codebooks|further|mmi)\.sh.*", steps)
+    assert "make_units.sh" in steps and len(training) == 5
+    assert all("normandin/speeds" in step for step in training), "MMI and its baselines hear the same copies"
     refused = plan(201, "mono,semicont_exp")
     assert (
         refused.returncode == 1 and "semicont_exp is for at most 200 words, and the lexicon has 201" in refused.stderr

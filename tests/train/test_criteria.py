@@ -147,6 +147,16 @@ def test_corrective_training_learns_from_wrong_utterances_alone(problem):
     assert not right.wrong and right.reference is None
 
 
+def test_with_a_boost_corrective_training_learns_from_a_narrow_win_too(problem):
+    example = problem.example()
+    favoured = problem.dense(problem.e_step("mmi")(example).reference).astype(np.float32)
+    right = problem.example(problem.table + 50 * favoured)
+    assert not problem.e_step("mmi", corrective=True, boost=0.01)(right).wrong
+    learnt = problem.e_step("mmi", corrective=True, boost=100.0)(right)
+    assert learnt.wrong
+    assert problem.slopes(learnt) == pytest.approx(problem.slopes(problem.e_step("mmi", boost=100.0)(right)))
+
+
 def test_a_lattice_that_lacks_the_reference_is_given_it(problem):
     lattice = problem.lattice(WORD_LINKS, 1e-6)
     table = problem.table.copy()

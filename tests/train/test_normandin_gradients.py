@@ -16,7 +16,7 @@ from hmmtk.models.frame_exponents import FrameExponents
 from hmmtk.train.accumulate import accumulate
 from hmmtk.train.accumulators import Setup, accumulator_makers
 from hmmtk.train.criteria import Criterion, EStep
-from hmmtk.train.discriminative.discrete_mmi import GRADIENTS, ProbabilitySettings, gradient
+from hmmtk.train.discriminative.discrete_mmi import GRADIENTS, ProbabilitySettings, gradient, updated_together
 from hmmtk.train.discriminative.ebw import EbwSettings, update_ebw
 from hmmtk.train.discriminative.exponents import ascended, codeword_weights, exponent_gradients, updated_exponents
 from hmmtk.train.training_set import TrainingSet
@@ -162,6 +162,14 @@ def test_the_five_forms_by_hand():
     arguments = np.array([0.25, 0.75]), np.array([3.0, 1.0]), np.array([2.0, 4.0]), np.zeros(2, int)
     expected = [[4, -4], [20, -20], [2, -2], [3 / 4 - 1 / 3, 1 / 4 - 2 / 3], [0.1, -0.3]]
     assert np.allclose([gradient(form, *arguments) for form in GRADIENTS], expected)
+
+
+def test_one_constant_serves_all_of_a_models_probabilities():
+    """The first table's gradient is 0.5, -0.5, and so D is 0.5. The second's is 0.1, -0.1."""
+    half, group = np.array([0.5, 0.5]), np.zeros(2, int)
+    tables = [(half, np.array(reference), half, group) for reference in ([1.0, 0.0], [0.6, 0.4])]
+    steep, gentle = updated_together(tables, ProbabilitySettings(epsilon=0, floor=0))
+    assert steep == pytest.approx([1, 0]) and gentle == pytest.approx([0.6, 0.4])
 
 
 def test_a_step_of_exponents_keeps_their_mean_and_its_bound():

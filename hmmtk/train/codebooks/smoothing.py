@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from hmmtk.arrays import Floats
+from hmmtk.features.store import original_name
 from hmmtk.io.records import require_finite
 from hmmtk.train.accumulators import Setup, UtteranceStatistics
 
@@ -24,7 +25,7 @@ class HalfCounts:
 
 
 class HalfAccumulator:
-    """Names decide the halves, so that the number of jobs does not."""
+    """Names decide the halves, so that the number of jobs does not. A copy goes with its original."""
 
     @dataclass(frozen=True)
     class Settings:
@@ -36,7 +37,7 @@ class HalfAccumulator:
 
     def add(self, evidence: UtteranceStatistics) -> None:
         name = evidence.example.speaker if self.by_speaker else evidence.example.name
-        if zlib.crc32(name.encode("utf-8", "surrogateescape")) % 251 % 2:
+        if zlib.crc32(original_name(name).encode("utf-8", "surrogateescape")) % 251 % 2:
             for counts, shares in zip(self.total.weights, evidence.likelihood, strict=True):
                 counts += np.bincount(shares.mixture_weights, shares.weights, len(counts))
 

@@ -1,10 +1,11 @@
 """Discriminative updates of probabilities: discrete outputs, mixture weights and transitions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmmtk.arrays import Floats, Ints
+from hmmtk.arrays import Floats, Ints, offsets_of
 from hmmtk.models.model import Model
 from hmmtk.train.statistics import Statistics
 
@@ -70,6 +71,22 @@ def updated_probabilities(
         new = growth_transform(old, gradient(settings.gradient, old, reference, competitor, group), group, settings)
     new = np.maximum(settings.step * new + (1 - settings.step) * old, np.minimum(settings.floor, old))
     return new / _totals(new, group)
+
+
+def updated_together(
+    tables: Sequence[tuple[Floats, Floats, Floats, Ints]], settings: ProbabilitySettings, steps: int = 1
+) -> list[Floats]:
+    """Eq. 4.17 takes one D over all of a model's probabilities, so its codebooks and transitions are updated as one.
+
+    tables: for each, the first four arguments of `updated_probabilities`.
+    """
+    values, reference, competitor, group = map(np.concatenate, zip(*tables, strict=True))
+    sizes = [len(table[0]) for table in tables]
+    first_groups = offsets_of(np.array([table[3].max() + 1 for table in tables]))[:-1]
+    group = group + np.repeat(first_groups, sizes)
+    for _ in range(steps):
+        values = updated_probabilities(values, reference, competitor, group, settings)
+    return np.split(values, np.cumsum(sizes)[:-1])
 
 
 def anchored_probabilities(

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmmtk.arrays import Floats, Ints
+from hmmtk.arrays import Floats
 from hmmtk.errors import InputError
 from hmmtk.models.model import Model
 from hmmtk.models.stream import Stream
-from hmmtk.train.discriminative.discrete_mmi import ProbabilitySettings, updated_probabilities
+from hmmtk.train.discriminative.discrete_mmi import ProbabilitySettings, updated_together
 from hmmtk.train.ml import MlSettings, reestimated_gaussians, shrinkage_for
 from hmmtk.train.statistics import Statistics
 from hmmtk.train.update import Moments, diagonals, floored, outer, rows
@@ -131,20 +131,20 @@ def update_ebw(
     assert competitor
     settings = settings.for_corpus(statistics.corpus_frames)
     rules = probabilities or ProbabilitySettings(gradient_for(model))
-
-    def updated(values: Floats, ours: Floats, theirs: Floats, group: Ints) -> Floats:
-        for _ in range(settings.m_steps):
-            values = updated_probabilities(values, ours, theirs, group, rules)
-        return values
-
-    streams, transitions = [], model.transitions
-    for index, stream in enumerate(model.streams):
+    streams, transitions = list(model.streams), model.transitions
+    for index, stream in enumerate(streams):
         if "gaussians" in parts and stream.kind != "discrete":
-            stream = ebw_gaussians(stream, *side_moments(statistics, stream, index), settings)
-        if "weights" in parts:
-            evidence = reference.streams[index].weights, competitor.streams[index].weights
-            stream = replace(stream, weights=updated(stream.weights, *evidence, stream.distribution_of_weight))
-        streams.append(stream)
-    if "transitions" in parts and competitor.transitions.any():  # Lattices do not keep transitions.
-        transitions = updated(transitions, reference.transitions, competitor.transitions, model.topology.state_of_arc)
+            streams[index] = ebw_gaussians(stream, *side_moments(statistics, stream, index), settings)
+
+    tables = []
+    if "weights" in parts:
+        for stream, ours, theirs in zip(streams, reference.streams, competitor.streams, strict=True):
+            tables.append((stream.weights, ours.weights, theirs.weights, stream.distribution_of_weight))
+    if with_transitions := "transitions" in parts and competitor.transitions.any():  # Lattices do not keep them.
+        tables.append((transitions, reference.transitions, competitor.transitions, model.topology.state_of_arc))
+    updated = updated_together(tables, rules, settings.m_steps) if tables else []
+    if with_transitions:
+        transitions = updated.pop()
+    for index, weights in enumerate(updated):
+        streams[index] = replace(streams[index], weights=weights)
     return replace(model.keeping_canonical(), streams=tuple(streams), transitions=transitions)
