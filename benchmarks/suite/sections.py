@@ -214,7 +214,6 @@ SECTIONS: dict[str, Callable[[Bench, str], Figures]] = {
     "indonesian-equal": equal_sizes,
     "breton-equal": equal_sizes,
     "timit": aligner,
-    "indonesian-semicont": partial(template, systems=("semicont", "semicont_exp", "gender", "gender_mmi")),
     "digits": template,
     "speechocean": template,
     "an4-best": best,

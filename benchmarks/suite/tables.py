@@ -24,8 +24,6 @@ GAINS = (  # A system, its baseline, our run, and the share of the errors that i
     ("discrete_mmi", "discrete", "indonesian", "33%"),
     ("discrete_anchored", "discrete", "indonesian", "–"),
     ("discrete_exp", "discrete", "indonesian", "45%"),
-    ("semicont_exp", "semicont", "indonesian", "50%"),
-    ("gender_mmi", "gender", "indonesian", "37%"),
     ("bmmi", "lda", "mboshi-letters", "12%"),
     ("gdft", "lda", "mboshi-letters", "3.5%"),
     ("gdft_bmmi", "lda", "mboshi-letters", "14%"),
