@@ -6,7 +6,7 @@ set -euo pipefail
 topology='' # The YAML file of the units and their HMMs. Without it, a phone has three states.
 kind=continuous # Or semicontinuous or discrete.
 codebooks='' # For those two, the file from vq-train.
-passes=14 sample_passes='1-9' sample_frames=80000 anneal_passes='1-7' split_passes='3-12' fixed_passes='11 12 14'
+passes=14 sample_passes='1-9' sample_frames=80000 anneal_passes='1-7' split_passes='5-11' fixed_passes='11 12 14'
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 lexicon=$2 out=$3

@@ -58,8 +58,8 @@ if wanted aligner "adapted phones or, with enough speech, two systems of triphon
     else
       make_features "$front_end" "$feats" train
       # A model this small cannot learn an utterance's wrong alignment by heart, so it shows where the flat start is lost.
-      step train_flat.sh --passes 8 --sample-passes 1-8 --split-passes '6 7' --est-options '--most-skipped 0.9' \
-        "$feats/train" "$data/lexicon.txt" "$exp/first"
+      step train_flat.sh --passes 8 --sample-passes 1-8 --split-passes '6 7' \
+        --est-options '--most-skipped 0.9 --growth 1.6' "$feats/train" "$data/lexicon.txt" "$exp/first"
     fi
     step segment-data --clean --system "$exp/first" "$data/train" "$work/clean"
     step make_feats.sh --like "$feats/train" "$work/clean" "$feats/clean"

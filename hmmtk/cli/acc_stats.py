@@ -10,7 +10,7 @@ from hmmtk.cli.options.settings import settings_options
 from hmmtk.cli.options.training import TrainingFiles, reuse_alignments_option, training_arguments
 from hmmtk.errors import InputError
 from hmmtk.features.linear import Projection
-from hmmtk.features.store import share_of
+from hmmtk.features.store import original_name, share_of
 from hmmtk.graphs.decoding import load_decoding_graph
 from hmmtk.graphs.graph import Graph
 from hmmtk.graphs.lattice import Lattice
@@ -189,6 +189,7 @@ def command(
     if utterances:
         wanted = read_table(utterances)
         names = [name for name in names if name in wanted]
+    speakers = len({original_name(features.speaker(name)) for name in names}) / job[1]
     available = sum(map(features.frames, names))
     if max_frames:
         names = training.sample(names, max_frames, least_share)
@@ -212,5 +213,5 @@ def command(
         threads,
     )
     statistics = replace(statistics, unsampled_frames=max(round(unsampled * statistics.frames), 0))
-    save_record(stats_out, replace(statistics, coverage=Coverage.of_job(names, sizes, *job)))
+    save_record(stats_out, replace(statistics, coverage=Coverage.of_job(names, sizes, *job), speakers=speakers))
     log.info(statistics.summary() + (f"; {statistics.errors} misrecognised" if decoding else ""))

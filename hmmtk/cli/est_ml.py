@@ -26,7 +26,8 @@ from hmmtk.train.ml import MlSettings
     MixingSettings,
     "mixing",
     gaussians="With --mix: the final number of Gaussians. 0 chooses it from the amount of speech.",
-    size="With --gaussians 0: multiplies the chosen number. By default from 2 for a tiny corpus to 1 for three hours.",
+    size="With --gaussians 0: multiplies the chosen number. By default 1 for three hours, and for less speech up to "
+    "3.5, by how few its speakers are.",
     growth="With --mix: the most that one pass multiplies the number of Gaussians by.",
     power="With --mix: a state gets Gaussians in proportion to its frames to this power. 0 shares them equally.",
     frames_per_gaussian="With --mix: the fewest frames for each Gaussian. Lower it to get more Gaussians.",

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from hmmtk import log
 from hmmtk.models.model import Model
-from hmmtk.train.mixing import MixingSettings, resized
-from hmmtk.train.ml import MlSettings, reestimated, shrinkage_for, smallness
+from hmmtk.train.mixing import MixingSettings, hastened, resized, size_for
+from hmmtk.train.ml import MlSettings, reestimated, shrinkage_for
 from hmmtk.train.statistics import Statistics
 
 
@@ -19,17 +19,17 @@ def update_ml(
     settings, counts, frames = settings or MlSettings(), statistics.likelihood_counts, statistics.corpus_frames
     if settings.variance_shrinkage is None and settings.variance_prior:
         settings = replace(settings, variance_shrinkage=shrinkage_for(frames))
-    model = reestimated(model, counts, settings)
+    before, model = model.streams, reestimated(model, counts, settings)
     if statistics.extras:  # Before the mixtures are resized, because the statistics have their present sizes.
         from hmmtk.train.unadapted import UnadaptedStatistics, with_unadapted_streams
 
         if unadapted := statistics.find(UnadaptedStatistics):
             model = with_unadapted_streams(model, unadapted, settings)
     if mixing:
-        mixing = replace(mixing, size=mixing.size or 1 + smallness(frames))
+        mixing = replace(mixing, size=mixing.size or size_for(frames, statistics.speakers))
         streams = [
-            resized(stream, own.weights, statistics.frames, mixing) if stream.is_continuous else stream
-            for stream, own in zip(model.streams, counts.streams, strict=True)
+            resized(hastened(old, new), own.weights, statistics.frames, mixing) if new.is_continuous else new
+            for old, new, own in zip(before, model.streams, counts.streams, strict=True)
         ]
         model = replace(model, streams=tuple(streams))
     if statistics.extras:

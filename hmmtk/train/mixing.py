@@ -6,17 +6,19 @@ import numpy as np
 
 from hmmtk.arrays import Floats, Ints, offsets_of
 from hmmtk.models.stream import Stream
+from hmmtk.train.ml import smallness
 from hmmtk.train.update import diagonals, outer, rows
 
-SPLIT_DISTANCE = 0.2  # Standard deviations.
+SPLIT_DISTANCE = 0.1  # Standard deviations.
+OVERSHOOT = 0.8  # Of a step of EM. From 1 it would diverge.
 MOST_GAUSSIANS = 200_000  # By default. Every job's statistics are as large as the model.
 
 
 @dataclass(frozen=True)
 class MixingSettings:
     gaussians: int = 0  # In all. 0 follows the amount of data.
-    size: float | None = None  # Multiplies the number that follows the data. None is up to 2 for a small corpus.
-    growth: float = 1.6  # The most that one pass multiplies the number of Gaussians by.
+    size: float | None = None  # Multiplies the number that follows the data. None is that of size_for.
+    growth: float = 2.0  # The most that one pass multiplies the number of Gaussians by.
     power: float = 0.3  # A distribution's share goes with this power of its frames.
     frames_per_gaussian: float = 25.0  # The fewest, on average, in a distribution.
     merge_count: float = 6.0  # A Gaussian with fewer frames is merged into its nearest neighbour.
@@ -25,6 +27,24 @@ class MixingSettings:
 def gaussians_for(frames: float) -> float:
     """About 700 for ten minutes of speech, 4,000 for an hour and 35,000 for ten hours."""
     return min(frames / 85, 0.9 * frames**0.7, MOST_GAUSSIANS)
+
+
+def size_for(frames: float, speakers: float) -> float:
+    """What multiplies that number for a small corpus: up to 3.5 for one or two speakers, and 1.3 for many.
+
+    A few speakers will be heard again, so their detail is worth learning. That of many fits held-out speakers worse.
+    """
+    return 1 + smallness(frames) * (min(max(5 / speakers, 0.3), 2.5) if speakers else 1)
+
+
+def hastened(old: Stream, new: Stream) -> Stream:
+    """Over-relaxed EM: means go further the way that they moved within their mixtures.
+
+    The halves of a split Gaussian part slowly. This gives eight passes the fit that otherwise takes twenty.
+    """
+    step = new.means - old.means
+    step -= np.add.reduceat(new.weights[:, None] * step, new.first_component[:-1])[new.distribution_of_weight]
+    return replace(new, means=new.means + OVERSHOOT * step)
 
 
 def allocation(counts: Floats, total: float, settings: MixingSettings) -> Ints:

@@ -78,6 +78,7 @@ class Statistics:
     extras: tuple[Any, ...] = ()  # Records of other estimators; see hmmtk.train.accumulators.
     unsampled_frames: int = added(0)  # About how many more the corpus has, if these are from a sample of it.
     coverage: Coverage = added(Coverage())
+    speakers: float = added(0.0)  # The corpus's, shared out among the jobs. 0 if unknown.
 
     @property
     def corpus_frames(self) -> int:

@@ -36,7 +36,7 @@ with_alignments() {
 # train_ml FEATS_DIR OUT_DIR: the passes that the options above describe. The update is in hmmtk/train/ml.py.
 train_ml() {
   local feats=$1 out=$2 started=$SECONDS pass acc est sample=(--max-frames "$sample_frames")
-  # Mixtures grow no further than their sample allows, and the three whole passes that follow only quadruple them.
+  # Mixtures grow no further than their sample allows, and the two whole passes that follow only quadruple them.
   [[ -n $sample_frames ]] || sample=(--max-frames 500000 --least-share 0.25)
   [[ $passes == 0 ]] || need_count --passes "$passes"
   rm -rf "$out"/alignments{,.new}
