@@ -139,7 +139,7 @@ def recipe_dot(script: Path, with_steps: bool) -> Iterator[str]:
         border = "black" if kind == "wanted" else "gray"
         yield f'{name} [label=<{label}>, color={border}, fillcolor="{PALE if name in defaults else "white"}"]'
         parents[name] = (sources or "").split()
-        implied = {earlier for source in parents[name] for earlier in parents[source]}
+        implied = {earlier for source in parents[name] for earlier in parents.get(source, ())}
         yield from (f"{source} -> {name} [arrowsize=0.7]" for source in parents[name] if source not in implied)
     yield "}"
 
