@@ -23,7 +23,7 @@ from hmmtk.search.tuning import tune_weights
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, by_speaker
 from hmmtk.system.decoder import Decoder, Recognition
 
-SAMPLE_FRAMES, SAMPLE_SPEAKERS = 20_000, 8
+SAMPLE_FRAMES, SAMPLE_SPEAKERS = 16_000, 8
 WEIGHT_PER_SPREAD = 0.28
 ROUNDS = 5  # Of decoding and tuning; each can move the weight by a factor of 2.7.
 QUICK = 5  # The cap for an untuned graph is divided by this for the searches that only compare settings.
@@ -35,7 +35,7 @@ DEAR_CAP = 3400
 # None is above the usual one: a dev set is too small to show the rare speakers whose words a higher one loses.
 THRESHOLDS = SearchSettings.threshold, -2.5, -3, -4, -5, -6, -8, -10, -14
 # For the same reason, a system that gets under this share of its words wrong, and so can spare none, starts lower.
-ACCURATE, ACCURATE_THRESHOLD = 0.01, -5
+ACCURATE, ACCURATE_THRESHOLD = 0.015, -5
 INACCURATE = 0.1  # With fewer errors, the best path nearly always has the least risk too.
 MOST_KEPT_SCORES = 2**26  # 270 MB.
 
@@ -108,27 +108,24 @@ def calibrate(
     scores = scored_once(speech)
     earlier: tuple[SearchSettings, Found] | None = None
     for remaining in reversed(range(ROUNDS)):
-        widest = decode(settings, WORD_LINKS)
-        pairs = ((each.lattice, transcripts[name]) for name, each in widest.items())
-        words, speakers = decoder.decoding.words, map(sample.speaker, widest)
+        best = decode(settings, WORD_LINKS)
+        pairs = ((each.lattice, transcripts[name]) for name, each in best.items())
+        words, speakers = decoder.decoding.words, map(sample.speaker, best)
         tuned = tune_weights(pairs, settings.lm_weight, settings.word_penalty, names=words, speakers=speakers)
         log.info(
             f"lm_weight {settings.lm_weight:g}: {tuned.untuned_errors} errors in {tuned.words} words; {tuned.errors} "
             f"with lm_weight {tuned.lm_weight:g} and word_penalty {tuned.word_penalty:g}"
         )
         if earlier and tuned.untuned_errors > errors(earlier[1]).sum():  # Its lattices promised what was not there.
-            settings, widest = earlier
+            settings, best = earlier
             tuned = replace(tuned, lm_weight=settings.lm_weight, word_penalty=settings.word_penalty)
             break
         if not (tuned.is_far and remaining):
             break
-        earlier = settings, widest
+        earlier = settings, best
         settings = settings.reweighted(tuned.lm_weight, tuned.word_penalty)
 
-    settings = settings.reweighted(tuned.lm_weight, tuned.word_penalty)
-    settings = replace(settings, beam=given.beam if "beam" in fixed else WIDE_BEAM)
-    quick = settings
-    best = narrower = decode(quick)
+    quick, narrower = settings, best
     for remaining in reversed(range(CAP_DOUBLINGS * ("max_active" not in fixed))):
         settings = replace(settings, max_active=2 * settings.max_active)
         if not remaining:
@@ -140,6 +137,8 @@ def calibrate(
             break
         narrower = wider
 
+    beam = given.beam if "beam" in fixed else WIDE_BEAM
+    settings = replace(settings, lm_weight=tuned.lm_weight, word_penalty=tuned.word_penalty, beam=beam)
     wrong, language = errors(best).sum(), decoder.decoding.language
     # Minimum risk removes a fiftieth of the errors. With n-grams its lattices cost little; a word loop's would not.
     gains_by_risk = "mbr" not in fixed and language is not None and language.node_count > 1

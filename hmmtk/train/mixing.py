@@ -44,7 +44,8 @@ def hastened(old: Stream, new: Stream) -> Stream:
     """
     step = new.means - old.means
     step -= np.add.reduceat(new.weights[:, None] * step, new.first_component[:-1])[new.distribution_of_weight]
-    return replace(new, means=new.means + OVERSHOOT * step)
+    spread = np.sqrt(diagonals(new.variances))  # No Gaussian may leave the frames that it has just fitted.
+    return replace(new, means=new.means + np.clip(OVERSHOOT * step, -spread, spread))
 
 
 def allocation(counts: Floats, total: float, settings: MixingSettings) -> Ints:
@@ -93,12 +94,14 @@ def merged(stream: Stream, doomed: Ints) -> Stream:
 
 def split(stream: Stream, sizes: Ints) -> Stream:
     """Halve the heaviest Gaussians until no mixture is smaller than its size."""
+    distance = SPLIT_DISTANCE
     while (wanted := sizes - stream.mixture_sizes).max() > 0:
         owner = stream.distribution_of_weight
         chosen = np.flatnonzero(_rank_in_mixture(stream) < wanted[owner])
         # Directions that differ from one Gaussian and pass to the next, with no random numbers.
         signs = np.where(np.arange(stream.dims) * (chosen[:, None] + len(owner)) * 0.6180339887 % 1 < 0.5, 1.0, -1.0)
-        step = SPLIT_DISTANCE * signs * np.sqrt(diagonals(stream.variances[chosen]))
+        step = distance * signs * np.sqrt(diagonals(stream.variances[chosen]))
+        distance *= 0.9  # Or halves that are split again could meet.
         weights, means = stream.weights.copy(), stream.means.copy()
         weights[chosen] /= 2
         means[chosen] += step

@@ -226,6 +226,23 @@ def test_look_ahead_is_in_no_score(problems):
         assert steered.search(ALL_LINKS).paths().posteriors()[0] == pytest.approx(problem.total, abs=1e-4)
 
 
+def test_foresight_is_in_no_score(problems):
+    for problem in problems:
+        trellis, scores, settings = Trellis(3), FrameScores.of_table(problem.table), replace(EXACT, foresight=3.0)
+        assert trellis.search(problem.graph, scores, problem.transitions, settings, ALL_LINKS, problem.language)
+        assert trellis.paths().posteriors()[0] == pytest.approx(problem.total, abs=1e-4)
+
+
+@pytest.mark.parametrize(("foresight", "total"), [(0.0, -8.0), (3.0, -3.0)])
+def test_foresight_keeps_a_path_that_is_behind_but_catching_up(foresight, total):
+    """Each of two states may emit all the frames. The second pays 3 to begin, and then gains 2 a frame."""
+    arcs = [(0, 1, 0, -1, -1), (0, 2, 1, -1, -1), (1, 1, 0, -1, -1), (2, 2, 1, -1, -1)]
+    graph = make_graph(*zip(*arcs, strict=True), np.array([0, -3.0, 0, 0]), np.array([-np.inf, 0, 0]))
+    trellis, scores = Trellis(), FrameScores.of_table(np.tile([-2.0, 0.0], (4, 1)))
+    assert trellis.search(graph, scores, np.zeros(1), SearchSettings(1.0, max_active=1, foresight=foresight))
+    assert trellis.best_path().total == pytest.approx(total)
+
+
 def test_a_pruned_search_returns_a_true_path_with_its_true_score(problems):
     narrow, outcomes = replace(EXACT, beam=1.0, max_active=2, history_beam=0.5), defaultdict(int)
     for problem in problems:

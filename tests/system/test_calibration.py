@@ -70,6 +70,15 @@ def test_the_threshold_falls_until_a_system_hears_its_own_speech(system, tiny_co
     assert calibrated(system, tiny_corpus, "--threshold=-inf").threshold == -np.inf
 
 
+def test_minimum_risk_is_for_n_grams_with_many_errors_and_never_for_a_grammar(system, tiny_corpus, monkeypatch):
+    assert not calibrated(system, tiny_corpus).mbr
+    monkeypatch.setattr(calibration, "INACCURATE", -1)
+    assert not calibrated(system, tiny_corpus, "--no-mbr").mbr
+    assert calibrated(system, tiny_corpus).mbr and SystemFiles(system).search_settings().mbr
+    (system / "grammar.jsgf").write_text(f"#JSGF V1.0; grammar g; public <a> = {SystemFiles(system).graph.words[1]};")
+    assert not SystemFiles(system).search_settings().mbr
+
+
 def test_beams_that_were_not_chosen_for_this_graph_are_widened(system, tiny_corpus):
     def beams(text, **parts):
         (system / "decode.yaml").write_text(text)

@@ -61,7 +61,7 @@ def test_the_manual_lists_every_public_name(root):
 )
 def test_a_small_corpus_gets_more_gaussians_of_like_shape(tiny_mono, more_frames, size, shrinkage):
     model = hmmtk.load_model(tiny_mono / "model.npz")
-    statistics = replace(load_statistics([tiny_mono / "stats.npz"], model), unsampled_frames=more_frames)
+    statistics = replace(load_statistics([tiny_mono / "stats.npz"], model), unsampled_frames=more_frames, speakers=5.0)
     found = hmmtk.update_ml(model, statistics).streams[0].variances
     expected = hmmtk.update_ml(model, statistics, hmmtk.MlSettings(variance_shrinkage=shrinkage)).streams[0].variances
     np.testing.assert_allclose(found, expected, rtol=0.02)

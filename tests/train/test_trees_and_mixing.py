@@ -12,7 +12,8 @@ from stand_ins import calls
 
 from hmmtk.features.store import open_features
 from hmmtk.models.model import load_model
-from hmmtk.train.mixing import MixingSettings, allocation, gaussians_for, merged, resized, split
+from hmmtk.models.stream import single_gaussians
+from hmmtk.train.mixing import MixingSettings, allocation, gaussians_for, hastened, merged, resized, size_for, split
 from hmmtk.train.statistics import load_statistics
 from hmmtk.train.tying.contexts import ContextStatistics
 from hmmtk.train.tying.trees import TreeSettings, build_tree, leaves_for
@@ -114,6 +115,37 @@ def test_mixtures_reach_their_size_and_stay_there():
 def test_default_sizes_follow_the_speech_up_to_a_limit(hours, leaves, gaussians):
     frames = hours * 360_000
     assert (leaves_for(frames), gaussians_for(frames)) == pytest.approx((leaves, gaussians), rel=0.01)
+
+
+def test_a_small_corpus_of_few_speakers_gets_the_most_gaussians():
+    assert [size_for(500_000, speakers) for speakers in (1, 2, 5, 100, 0)] == pytest.approx(
+        [2.25, 2.25, 1.5, 1.15, 1.5]
+    )
+    assert size_for(2_000_000, 1) == size_for(2_000_000, 100) == 1
+
+
+def test_jobs_share_out_the_speakers(run_tool, tiny_corpus, tiny_mono, tmp_path):
+    inputs = tiny_mono / "model.npz", tiny_corpus.feats("train"), tiny_mono / "graphs"
+    for job in 1, 2, 3:
+        run_tool("acc-stats", "--job", f"{job}/3", "--max-frames", 300, *inputs, tmp_path / f"{job}.npz")
+    features = open_features(inputs[1])
+    assert load_statistics([tmp_path]).speakers == pytest.approx(len(set(map(features.speaker, features))))
+
+
+def test_hastened_halves_find_two_clusters_sooner_and_keep_their_mixtures_mean():
+    frames = np.random.default_rng(0).normal(np.repeat([-0.7, 0.7], 20_000))[:, None]
+
+    def gap(haste):
+        stream = split(single_gaussians(frames.mean(0)[None], np.ones((1, 1))), np.array([2]))
+        for _ in range(4):  # EM of the means and weights.
+            shares = stream.weights * np.exp(-((frames - stream.means.T) ** 2) / 2)
+            shares /= shares.sum(1, keepdims=True)
+            new = replace(stream, weights=shares.mean(0), means=shares.T @ frames / shares.sum(0)[:, None])
+            stream = hastened(stream, new) if haste else new
+            assert stream.weights @ stream.means == pytest.approx(frames.mean(0))
+        return np.ptp(stream.means)
+
+    assert abs(gap(True) - 1.4) < abs(gap(False) - 1.4) / 2
 
 
 def test_many_contexts_earn_more_leaves_while_the_frames_suffice():
