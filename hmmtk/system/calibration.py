@@ -18,7 +18,7 @@ from hmmtk.kernels.trellis import NO_LINKS, WORD_LINKS
 from hmmtk.models.scores import FrameScores
 from hmmtk.parallel import ordered_map
 from hmmtk.search.edit_distance import edit_distance
-from hmmtk.search.trellis import WIDE_BEAM, SearchSettings
+from hmmtk.search.trellis import FEWEST_ACTIVE, WIDE_BEAM, SearchSettings
 from hmmtk.search.tuning import tune_weights
 from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, by_speaker
 from hmmtk.system.decoder import Decoder, Recognition
@@ -26,6 +26,8 @@ from hmmtk.system.decoder import Decoder, Recognition
 SAMPLE_FRAMES, SAMPLE_SPEAKERS = 16_000, 8
 WEIGHT_PER_SPREAD = 0.28
 ROUNDS = 5  # Of decoding and tuning; each can move the weight by a factor of 2.7.
+# At the first weight, this keeps a small graph's best path. Unlike a low cap, it lets noisy speech have more paths.
+SMALL_GRAPH_BEAM = 27.0
 QUICK = 5  # The cap for an untuned graph is divided by this for the searches that only compare settings.
 CAP_DOUBLINGS = 3
 # A search's cost goes with its cap. So the cap is doubled again only if the last doubling changed more words than the
@@ -99,7 +101,8 @@ def calibrate(
     settings = replace(given, beam=WIDE_BEAM, mbr=False, threshold=-math.inf)
     if "max_active" not in fixed:
         settings = settings.for_graph(decoder.decoding.graph)
-        settings = replace(settings, max_active=max(settings.max_active // QUICK, 1))
+        beam = SMALL_GRAPH_BEAM if settings.max_active <= FEWEST_ACTIVE else WIDE_BEAM
+        settings = replace(settings, beam=beam, max_active=max(settings.max_active // QUICK, 1))
     expected = WEIGHT_PER_SPREAD * score_spread(AdaptedSpeech(decoder.model, sample))
     if expected:
         settings = replace(settings, lm_weight=float(f"{expected:.3g}"))
@@ -137,8 +140,10 @@ def calibrate(
             break
         narrower = wider
 
-    beam = given.beam if "beam" in fixed else WIDE_BEAM
-    settings = replace(settings, lm_weight=tuned.lm_weight, word_penalty=tuned.word_penalty, beam=beam)
+    settings = settings.reweighted(tuned.lm_weight, tuned.word_penalty)
+    settings = replace(settings, beam=given.beam if "beam" in fixed else min(settings.beam, WIDE_BEAM))
+    if "max_active" not in fixed:
+        settings = replace(settings, max_active=max(settings.max_active, FEWEST_ACTIVE))
     wrong, language = errors(best).sum(), decoder.decoding.language
     # Minimum risk removes a fiftieth of the errors. With n-grams its lattices cost little; a word loop's would not.
     gains_by_risk = "mbr" not in fixed and language is not None and language.node_count > 1

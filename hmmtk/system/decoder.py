@@ -23,8 +23,8 @@ from hmmtk.system.adaptation import AdaptationSettings, AdaptedSpeech, adapt
 RETRIES = 2
 FIRST_PASS_WEIGHT = 0.75  # Times lm_weight.
 FIRST_PASS_LENIENCE = 0.1  # Times lm_weight, off the threshold: speech fits worse before it is adapted to.
-# The cap is divided, down to the fewest paths: a transform hardly suffers from a few more errors in its words.
-FIRST_PASS_ACTIVE, FIRST_PASS_FEWEST = 3, 200
+# The cap is divided by this, if it has paths to spare: a transform hardly suffers from a few more errors in its words.
+FIRST_PASS_ACTIVE, FIRST_PASS_FEWEST = 4, 250
 
 
 def first_pass_settings(tuned: SearchSettings) -> SearchSettings:

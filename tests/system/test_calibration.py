@@ -59,6 +59,7 @@ def test_the_cap_is_doubled_while_it_loses_best_paths(system, tiny_corpus, monke
     usual = calibrated(system, tiny_corpus).max_active
     monkeypatch.setattr("hmmtk.search.trellis.FEWEST_ACTIVE", 1)
     monkeypatch.setattr("hmmtk.search.trellis.MOST_ACTIVE", 1)
+    monkeypatch.setattr(calibration, "FEWEST_ACTIVE", 1)
     assert 1 < calibrated(system, tiny_corpus).max_active < usual
 
 
