@@ -140,7 +140,8 @@ def main() -> None:
     publish(bench, about)
     run(tool("build-kernels"), CORES)
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
-        signal.signal(number, lambda number, _: sys.exit(128 + number))
+        if signal.getsignal(number) != signal.SIG_IGN:  # As it is under nohup.
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
     waiting = [name for name in given.only if not bench.finished(name).exists()]
     if unfinished := run_sections(waiting, bench, deadline, lambda: publish(bench, about)):
         sys.exit(f"not finished: {', '.join(unfinished)}; give the same command to go on")

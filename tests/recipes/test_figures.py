@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -101,6 +102,14 @@ def test_other_code_is_refused_before_and_after_it_is_committed(checkout):
     figures.git("-c", "user.name=a", "-c", "user.email=a@example.com", "-c", "commit.gpgsign=false", "commit", "-amb")
     with pytest.raises(SystemExit, match="name a new folder"):
         make_figures({"breton": broken})
+
+
+def test_a_run_under_nohup_still_ignores_a_hangup(checkout, monkeypatch):
+    handled = []
+    monkeypatch.setattr(signal, "getsignal", {signal.SIGHUP: signal.SIG_IGN}.get)
+    monkeypatch.setattr(signal, "signal", lambda number, _: handled.append(number))
+    checkout[1]({"breton": one_error_in_four})
+    assert handled == [signal.SIGINT, signal.SIGTERM]
 
 
 def test_a_section_is_stopped_when_the_time_is_up(checkout):
