@@ -78,6 +78,10 @@ def test_minimum_risk_is_for_n_grams_with_many_errors_and_never_for_a_grammar(sy
     assert calibrated(system, tiny_corpus).mbr and SystemFiles(system).search_settings().mbr
     (system / "grammar.jsgf").write_text(f"#JSGF V1.0; grammar g; public <a> = {SystemFiles(system).graph.words[1]};")
     assert not SystemFiles(system).search_settings().mbr
+    compiled = system.parent / "commands.npz"
+    run_ok("make-graph", "--grammar", system / "grammar.jsgf", system / "model.npz", system / "lexicon.txt", compiled)
+    assert not SystemFiles(system, graph_path=compiled).search_settings().mbr
+    assert SystemFiles(system, graph_path=system / "graph.npz").search_settings().mbr
 
 
 def test_beams_that_were_not_chosen_for_this_graph_are_widened(system, tiny_corpus):
