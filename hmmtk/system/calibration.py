@@ -103,6 +103,8 @@ def calibrate(
         settings = settings.for_graph(decoder.decoding.graph)
         beam = SMALL_GRAPH_BEAM if settings.max_active <= FEWEST_ACTIVE else WIDE_BEAM
         settings = replace(settings, beam=beam, max_active=max(settings.max_active // QUICK, 1))
+    if "foresight" in fixed:
+        settings = replace(settings, foresight=given.foresight)
     expected = WEIGHT_PER_SPREAD * score_spread(AdaptedSpeech(decoder.model, sample))
     if expected:
         settings = replace(settings, lm_weight=float(f"{expected:.3g}"))

@@ -173,9 +173,9 @@ class SystemFiles:
             own, settings = settings, settings.for_graph(self.graph.graph)
             if settings.max_active == MOST_ACTIVE:  # More may have been found necessary for a large graph.
                 settings = replace(settings, max_active=max(own.max_active, MOST_ACTIVE))
-        may_be_grammar = self.grammar or (self.graph_path and self.graph.language is None)
-        if may_be_grammar and not self.partners:  # The words of least risk need not make one of its sentences.
-            settings = replace(settings, mbr=False)
+        # The words of least risk need not make one of a grammar's sentences.
+        if settings.mbr and not self.partners and (allowed := self.graph.sentences):
+            settings = replace(settings, mbr=allowed.node_count == 1)
         if self.grammar and len(self.graph.words) > LARGE_LEXICON:
             settings = replace(settings, threshold=settings.threshold + COMMAND_STRICTNESS)
         if overrides.get("lm_weight", 0) > 0:  # A lower weight must not narrow the search.

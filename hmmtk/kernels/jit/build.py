@@ -28,7 +28,7 @@ def every_kernel() -> list[Kernel]:
 def _try_quickly(kernels: Sequence[Kernel]) -> None:
     """Compile by the shortcut of `pipeline`, in a fork that stores what it can and fails in silence.
 
-    It saves 44% of the first run's wait: at 846bebd, all the kernels take 44 CPU seconds with it and 79 without.
+    It nearly halves the first run's wait.
     """
     if sys.platform != "linux":
         return
