@@ -6,7 +6,7 @@ set -euo pipefail
 left=1 # Units of context before a phone.
 right=1 # And after it.
 tree_options='' # For build-tree.
-passes=7 sample_passes='1-3' split_passes='1-5' fixed_passes='2 3 5-7' adapt_passes=5 unadapted_passes=last
+passes=7 sample_passes='1-3' split_passes='1-5' fixed_passes='2 3 5-7' adapt_passes='3 6' unadapted_passes=last
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 from=$2 out=$3

@@ -6,7 +6,7 @@ set -euo pipefail
 left=1 # Units of context before a phone.
 right=1 # And after it.
 tree_options='' # For build-tree.
-passes=7 sample_passes='1-3' split_passes='1-5' fixed_passes='2 3 5-7'
+passes=7 sample_passes='1-3' split_passes='1-5' fixed_passes='2 3 5 6'
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 from=$2 out=$3

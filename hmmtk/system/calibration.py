@@ -38,6 +38,7 @@ DEAR_CAP = 3400
 THRESHOLDS = SearchSettings.threshold, -2.5, -3, -4, -5, -6, -8, -10, -14
 # For the same reason, a system that gets under this share of its words wrong, and so can spare none, starts lower.
 ACCURATE, ACCURATE_THRESHOLD = 0.015, -5
+POOR = 0.5  # So does one that gets over this share wrong, since any speech fits its own nearly as well as its words do.
 INACCURATE = 0.1  # With fewer errors, the best path nearly always has the least risk too.
 MOST_KEPT_SCORES = 2**26  # 270 MB.
 
@@ -153,7 +154,7 @@ def calibrate(
     if "threshold" in fixed:
         return replace(settings, threshold=given.threshold)
     scale, harmed, lost = float(np.mean([it.exponent for it in decoder.model.streams])), sample.names, {}
-    highest = ACCURATE_THRESHOLD if wrong < ACCURATE * tuned.words else math.inf
+    highest = math.inf if ACCURATE * tuned.words <= wrong <= POOR * tuned.words else ACCURATE_THRESHOLD
     chance = 1 + np.sqrt(wrong) / 2
     for step in (it for it in THRESHOLDS if it <= highest):
         heard = decode(replace(quick, threshold=scale * step), names=harmed)

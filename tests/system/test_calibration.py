@@ -66,6 +66,10 @@ def test_the_cap_is_doubled_while_it_loses_best_paths(system, tiny_corpus, monke
 def test_the_threshold_falls_until_a_system_hears_its_own_speech(system, tiny_corpus, monkeypatch):
     assert calibrated(system, tiny_corpus).threshold == calibration.ACCURATE_THRESHOLD
     monkeypatch.setattr(calibration, "ACCURATE", 0)
+    with monkeypatch.context() as patch:
+        assert calibrated(system, tiny_corpus).threshold == -2
+        patch.setattr(calibration, "POOR", -1)
+        assert calibrated(system, tiny_corpus).threshold == calibration.ACCURATE_THRESHOLD
     monkeypatch.setattr(calibration, "THRESHOLDS", (200, 100, -1, -300))
     assert calibrated(system, tiny_corpus).threshold == -1
     assert calibrated(system, tiny_corpus, "--threshold=-inf").threshold == -np.inf
