@@ -25,6 +25,9 @@ from hmmtk.system.decoder import Decoder, Recognition
 
 SAMPLE_FRAMES, SAMPLE_SPEAKERS = 16_000, 8
 WEIGHT_PER_SPREAD = 0.28
+# Mixtures that tell sounds apart poorly have little spread, yet need the language model as much. Tuning finds a lower
+# weight more readily than a higher, so their first weight is raised towards this, by at most a factor of two.
+USUAL_WEIGHT = 12.0
 ROUNDS = 5  # Of decoding and tuning; each can move the weight by a factor of 2.7.
 # At the first weight, this keeps a small graph's best path. Unlike a low cap, it lets noisy speech have more paths.
 SMALL_GRAPH_BEAM = 27.0
@@ -107,6 +110,9 @@ def calibrate(
     if "foresight" in fixed:
         settings = replace(settings, foresight=given.foresight)
     expected = WEIGHT_PER_SPREAD * score_spread(AdaptedSpeech(decoder.model, sample))
+    scale = float(np.mean([it.exponent for it in decoder.model.streams]))
+    if all(it.is_continuous for it in decoder.model.streams):
+        expected = max(expected, min(USUAL_WEIGHT * scale, 2 * expected))
     if expected:
         settings = replace(settings, lm_weight=float(f"{expected:.3g}"))
     once = replace(adaptation, passes=min(adaptation.passes, 1), mllr=False)
@@ -153,7 +159,7 @@ def calibrate(
     settings = replace(settings, mbr=bool(given.mbr or (gains_by_risk and wrong > INACCURATE * tuned.words)))
     if "threshold" in fixed:
         return replace(settings, threshold=given.threshold)
-    scale, harmed, lost = float(np.mean([it.exponent for it in decoder.model.streams])), sample.names, {}
+    harmed, lost = sample.names, {}
     highest = math.inf if ACCURATE * tuned.words <= wrong <= POOR * tuned.words else ACCURATE_THRESHOLD
     chance = 1 + np.sqrt(wrong) / 2
     for step in (it for it in THRESHOLDS if it <= highest):

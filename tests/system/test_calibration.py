@@ -44,6 +44,11 @@ def test_any_start_gives_the_same_settings_and_a_given_beam_is_kept(system, tiny
     assert calibrated(system, tiny_corpus, "--beam", 9).beam == 9
 
 
+def test_a_model_with_little_spread_still_starts_from_a_usual_weight(system, tiny_corpus, monkeypatch):
+    monkeypatch.setattr(calibration, "score_spread", lambda speech: 7 / calibration.WEIGHT_PER_SPREAD)
+    assert calibrated(system, tiny_corpus).lm_weight > 10
+
+
 def test_a_far_move_that_adds_errors_is_undone(system, tiny_corpus, monkeypatch):
     tune, searched = calibration.tune_weights, []
 
