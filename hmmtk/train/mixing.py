@@ -40,7 +40,7 @@ def size_for(frames: float, speakers: float) -> float:
 def hastened(old: Stream, new: Stream) -> Stream:
     """Over-relaxed EM: means go further the way that they moved within their mixtures.
 
-    The halves of a split Gaussian part slowly. This gives eight passes the fit that otherwise takes twenty.
+    The halves of a split Gaussian part slowly, and a step makes too few passes to wait for them.
     """
     step = new.means - old.means
     step -= np.add.reduceat(new.weights[:, None] * step, new.first_component[:-1])[new.distribution_of_weight]
