@@ -23,9 +23,8 @@ def tool_server():
     """The variables with which tools start as they do in a recipe: as forks of a process that has loaded them."""
     variables = {"HMMTK_TOOL_SERVER": f"tests-{os.getpid()}"}
     command = [sys.executable, "-m", "hmmtk", "tool-server"]
-    with subprocess.Popen(command, cwd=ROOT, env=os.environ | variables, stderr=subprocess.DEVNULL) as server:
+    with subprocess.Popen(command, cwd=ROOT, env=os.environ | variables, stdin=subprocess.PIPE):
         yield variables
-        server.terminate()
 
 
 @pytest.fixture(autouse=True)

@@ -98,33 +98,33 @@ class Server:
                 with self.callers.pop(child) as caller, contextlib.suppress(OSError):
                     caller.send(b"%d" % os.waitstatus_to_exitcode(status))
 
-    def serve(self, recipe: int) -> None:
-        """Until the recipe's process ends or sends SIGTERM, and the tools under way have ended."""
+    def serve(self) -> None:
+        """Until standard input ends, and the tools under way have ended."""
         woken, waker = socket.socketpair()
         waker.setblocking(False)
         signal.set_wakeup_fd(waker.fileno())
         signal.signal(signal.SIGCHLD, lambda *_: None)
-        signal.signal(signal.SIGTERM, lambda *_: None)
+        signal.signal(signal.SIGTERM, lambda *_: None)  # It reaches a tool through its caller.
         while (is_open := self.listener.fileno() >= 0) or self.callers:
             watched = {caller: child for child, caller in self.callers.items() if child not in self.stopped}
-            ready = select.select([woken, *watched, *[self.listener] * is_open], [], [], 0.2)[0]
+            ready = select.select([woken, *watched, *[self.listener, sys.stdin] * is_open], [], [])[0]
             for child in (watched[caller] for caller in ready if caller in watched):  # Its caller was stopped.
                 os.kill(child, signal.SIGTERM)
                 self.stopped.add(child)
-            if (woken in ready and signal.SIGTERM in woken.recv(256)) or os.getppid() != recipe:
+            if woken in ready:
+                woken.recv(256)
+            if sys.stdin in ready and not os.read(0, 256):
                 self.listener.close()
             elif self.listener in ready:
                 self.accept()
             self.report_ended()
 
 
-@tool(f"{SERVER_VARIABLE}=$$ hmmtk tool-server &")
+@tool(f"{SERVER_VARIABLE}=$$ hmmtk tool-server")
 def command() -> None:
-    """Start the tools of the calling script from one process that has already loaded them, until that script ends."""
-    # The name begins with the recipe's process id, which getppid() would not give if the recipe had died already.
-    named, address = os.environ.get(SERVER_VARIABLE, "").partition("-")[0], server_address()
-    recipe = int(named) if named.isdecimal() else os.getppid()
-    if not address:
+    """Start a recipe's tools from one process that has already loaded them, until standard input ends."""
+    # Not until a signal comes: Python drops the exception of a handler that happens to run in an import's callback.
+    if not (address := server_address()):
         raise InputError(f"{SERVER_VARIABLE} is not set, or this is not Linux; set it to a name for this run")
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches a tool through its caller.
     for name in TOOLS.split():
@@ -136,4 +136,4 @@ def command() -> None:
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
         listener.bind(address)
         listener.listen(socket.SOMAXCONN)
-        Server(listener).serve(recipe)
+        Server(listener).serve()

@@ -126,10 +126,10 @@ class Driver:
         """Tools then start as its forks; see cli/tool_server.py. It does not inherit the lock."""
         if self._wants_server:
             self._wants_server, null = False, subprocess.DEVNULL
-            environment = {**SERVER_MEMORY, **self._environment}
-            server = subprocess.Popen(["hmmtk", "tool-server"], env=environment, stdin=null, stdout=null, stderr=null)
-            self._cleanup.callback(server.wait)  # So that the tools' time and memory count as the recipe's.
-            self._cleanup.callback(server.terminate)
+            command, environment = ["hmmtk", "tool-server"], {**SERVER_MEMORY, **self._environment}
+            server = subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=null, stderr=null)
+            self._cleanup.enter_context(server)  # Ends its input and waits, so the tools' time counts as the recipe's.
+            self._cleanup.callback(server.terminate)  # Quicker, if it is still loading.
 
     def run(self, asked: Sequence[str], defaults: Sequence[str], only_list: bool, is_dry: bool) -> int:
         """The exit status, or minus the signal that stopped the run."""

@@ -26,11 +26,10 @@ def wait_for(condition):
 def served(root):
     """The environment of a script with a server, and a function that lists the server's children."""
     environment = {**os.environ, SERVER_VARIABLE: f"test-{os.getpid()}", "PATH": f"{root}/bin:{os.environ['PATH']}"}
-    with subprocess.Popen([root / "bin/hmmtk", "tool-server"], env=environment) as server:
+    with subprocess.Popen([root / "bin/hmmtk", "tool-server"], env=environment, stdin=subprocess.PIPE) as server:
         wait_for(lambda: environment[SERVER_VARIABLE] in Path("/proc/net/unix").read_text())
         listing = ["pgrep", "-P", str(server.pid)]
         yield environment, lambda: list(map(int, subprocess.run(listing, capture_output=True).stdout.split()))
-        server.terminate()
     assert server.returncode == 0
 
 
@@ -72,10 +71,9 @@ def test_a_caller_and_its_fork_end_together(served, root, tmp_path, number, vict
             wait_for(lambda: not forks())
 
 
-def test_a_server_ends_if_its_recipe_died_before_it_started(root):
-    with subprocess.Popen(["true"]) as recipe:
-        environment = {**os.environ, SERVER_VARIABLE: f"{recipe.pid}-gone"}
-    subprocess.run([root / "bin/hmmtk", "tool-server"], env=environment, check=True, timeout=120)
+def test_a_server_ends_if_its_recipe_did_before_it_started(root):
+    environment = {**os.environ, SERVER_VARIABLE: f"{os.getpid()}-gone"}
+    subprocess.run([root / "bin/hmmtk", "tool-server"], env=environment, input=b"", check=True, timeout=120)
 
 
 def test_a_caller_imports_nothing_that_is_slow(root):

@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import subprocess
+from functools import partial
 
 import numpy as np
 import pytest
@@ -164,6 +165,12 @@ def test_an_edited_formula_outdates_the_stages_that_ran_it(recipe, root, tiny_co
         source.write("\n_own = Moments.gaussians\nMoments.gaussians = lambda self: [2 * it for it in _own(self)]\n")
     assert recipe.made() == ["model"]
     assert (recipe.work / "model/model.npz").read_bytes() != model
+
+
+def test_a_recipe_ends_though_its_server_misses_the_signal(recipe, tmp_path):
+    recipe.write('stage "$work/out" -- true')
+    deaf = partial(signal.pthread_sigmask, signal.SIG_BLOCK, [signal.SIGTERM])
+    subprocess.run(recipe.command(), cwd=tmp_path, env=recipe.environment, preexec_fn=deaf, check=True, timeout=120)
 
 
 def test_a_steps_code_is_all_that_it_sources_or_runs(root):
