@@ -8,7 +8,7 @@ dims=0 # That the projection keeps; 0 follows the amount of data.
 left=1 # Units of context before a phone.
 right=1 # And after it.
 tree_options='' # For build-tree.
-passes=7 sample_passes='1-3' split_passes='1-5' fixed_passes='2 3 5-7' mllt_passes='1-6'
+passes=9 sample_passes='1-4' split_passes='2-6' fixed_passes='2-4 6-9' mllt_passes='1-8'
 . "$HMMTK_ROOT/utils/parse_options.sh"
 need_arguments 3 "$@"
 train=$1 from=$2 out=$3

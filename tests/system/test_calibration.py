@@ -68,6 +68,14 @@ def test_the_cap_is_doubled_while_it_loses_best_paths(system, tiny_corpus, monke
     assert 1 < calibrated(system, tiny_corpus).max_active < usual
 
 
+def test_a_system_with_many_errors_keeps_more_paths_of_a_large_graph(system, tiny_corpus, monkeypatch):
+    monkeypatch.setattr(SearchSettings, "for_graph", lambda settings, graph: replace(settings, max_active=3000))
+    assert calibrated(system, tiny_corpus).max_active == 1200
+    monkeypatch.setattr(calibration, "edit_distance", lambda said, heard: len(said))
+    monkeypatch.setattr(calibration, "DEAR_CAP", 1)
+    assert calibrated(system, tiny_corpus).max_active == 3000
+
+
 def test_the_threshold_falls_until_a_system_hears_its_own_speech(system, tiny_corpus, monkeypatch):
     assert calibrated(system, tiny_corpus).threshold == calibration.ACCURATE_THRESHOLD
     monkeypatch.setattr(calibration, "ACCURATE", 0)
