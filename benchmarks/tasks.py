@@ -1,4 +1,4 @@
-"""Writes the recognition tasks of `make figures` from their public sources.
+"""Writes the tasks of `make figures` from their public sources.
 
     python -m benchmarks.tasks [--download] CORPORA TASKS [NAME...]
 
@@ -12,6 +12,7 @@ from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
+from benchmarks.alignment_tasks import ALIGNMENT_TASKS, RATE, Find
 from hmmtk.data.corpora import an4, fsdd, indonesian, mboshi, speechocean
 from hmmtk.data.corpora.corpus import PARTS, Corpus, utterance, write_corpus, write_wav
 from hmmtk.data.corpora.download import Source, download
@@ -21,7 +22,6 @@ from hmmtk.io.lexicon import Lexicon, Pronunciation
 from hmmtk.io.text import composed, read_text
 from hmmtk.lm.kneser_ney import estimate_ngram
 
-RATE = 16000
 DISCOUNT = 0.75  # Of the trigrams with which Kaldi's figures on breton and arctic were recorded.
 BOOKS = "bryant-stories", "chesterton-ball", "chesterton-brown", "chesterton-thursday", "melville-moby_dick"
 BRETON = Source("gweltou/roadennou", "00821effb72bca5bf2542222e215f9a5c1d6bed4", "audio_text/.*")
@@ -32,7 +32,6 @@ GUTENBERG = Source("juletx/corpus-linguistics", "40911b40bb70ea1403dda5715620468
 BRETON_SOUND = re.compile(r"c'h|[cz]h|[eo]u|gn|\w")
 UNACCENTED = str.maketrans("àâäçéèêëîïôöùûü", "aaaceeeeiioouuu")
 
-Find = Callable[[Source], Path]
 Words = tuple[str, ...]
 
 
@@ -111,10 +110,11 @@ def main() -> None:
     parser.add_argument("--download", action="store_true", help="fetch the sources from GitHub")
     parser.add_argument("corpora", metavar="CORPORA", type=Path)
     parser.add_argument("tasks", metavar="TASKS", type=Path)
-    parser.add_argument("names", metavar="NAME", nargs="*", default=TASKS, help=f"only these, of {', '.join(TASKS)}")
+    known = [*TASKS, *ALIGNMENT_TASKS]
+    parser.add_argument("names", metavar="NAME", nargs="*", default=known, help=f"only these, of {', '.join(known)}")
     given = parser.parse_args()
-    if unknown := set(given.names) - TASKS.keys():
-        parser.error(f"no such task: {', '.join(sorted(unknown))}; choose from {', '.join(TASKS)}")
+    if unknown := set(given.names) - set(known):
+        parser.error(f"no such task: {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
 
     def find(source: Source) -> Path:
         folder = download(source, given.corpora) if given.download else given.corpora / source.repository.split("/")[1]
@@ -123,7 +123,10 @@ def main() -> None:
         return folder.absolute()
 
     for name in given.names:
-        write_corpus(given.tasks / name, TASKS[name](find, given.tasks.absolute() / name / "wav"))
+        if name in ALIGNMENT_TASKS:
+            ALIGNMENT_TASKS[name](find, given.tasks / name)
+        else:
+            write_corpus(given.tasks / name, TASKS[name](find, given.tasks.absolute() / name / "wav"))
 
 
 if __name__ == "__main__":

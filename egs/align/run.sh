@@ -65,6 +65,7 @@ if wanted aligner "adapted phones or, with enough speech, two systems of triphon
     step make_feats.sh --like "$feats/train" "$work/clean" "$feats/clean"
 
     # Only what fits is trained on from here. The rest is aligned at the end, by models that never learnt it wrongly.
+    # The trees are small, because boundaries gain nothing from a recogniser's larger ones.
     step "$recipe_dir/local/train_mono.sh" ${start:+--passes 1 --anneal-passes ''} "$feats/clean" "$exp/first" "$exp/mono"
     step train_tree.sh --passes 5 --split-passes 1-4 --lexicon-passes 4 --fixed-passes '' --acc-options --viterbi \
       --tree-options '--size 0.4' "$feats/clean" "$exp/mono" "$exp/tri"

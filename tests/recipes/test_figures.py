@@ -7,11 +7,14 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
+from helpers import write_wav
 
-from benchmarks import check_recipes, figures, tasks
+from benchmarks import alignment_tasks, check_recipes, figures, tasks
 from benchmarks.suite import sections, tables
 from benchmarks.suite.measure import Failed
+from hmmtk.io.transcripts.praat import read_textgrid
 
 PAGE = """<!-- figures: run -->
 old
@@ -141,3 +144,20 @@ def test_a_measured_figure_of_kaldi_replaces_the_recorded_one(tmp_path):
 
 def test_the_tasks_words_keep_only_their_inner_apostrophes():
     assert tasks.plain_words("'Deoc’h, 12 Pêr-Mari… ''tis'") == ("deoc'h", "pêr", "mari", "tis")
+
+
+def test_timits_closures_and_shared_sounds_become_plain_boundaries(tmp_path):
+    sample, task = tmp_path / "corpora/timit", tmp_path / "task"
+    audio = write_wav(sample / "dr2-ann/s1.wav", np.random.default_rng(0).normal(0, 0.1, 11200))
+    phones = enumerate(["h#", "ix", "tcl", "ch", "q", "ax", "kcl"])
+    audio.with_suffix(".phn").write_text("".join(f"{1600 * at} {1600 * at + 1600} {it}\n" for at, it in phones))
+    audio.with_suffix(".wrd").write_text("1600 6400 each\n3200 11200 chuck\n")
+    (sample / "timitdic.txt").write_text("; A remark.\neach~adj  /iy1 ch/\neach~adv  /ix ch/\nunused  /ax/\n")
+    alignment_tasks.timit(lambda source: tmp_path, task)
+    tiers = read_textgrid(task / "marked/test/ann_s1.TextGrid").tiers
+    assert [[(it.label, it.start, it.end) for it in tier.intervals] for tier in tiers] == [
+        [("each", 0.1, 0.3), ("chuck", 0.3, 0.7)],
+        [("ih", 0.1, 0.2), ("ch", 0.2, 0.4), ("ah", 0.5, 0.6), ("k", 0.6, 0.7)],
+    ]
+    assert (task / "corpus/ann/ann_s1.txt").read_text() == "each chuck\n"
+    assert "each iy ch" in " ".join((task / "lexicon.txt").read_text().split())
