@@ -116,10 +116,10 @@ def equal_sizes(bench: Bench, task: str) -> Figures:
 
 
 def hsiao(bench: Bench, task: str, systems: Sequence[str]) -> Figures:
-    """egs/mboshi on letters, with a sixth of the corpus's training set and no copies at other speeds."""
-    corpus = bench.work / f"{task}-sixth"
+    """egs/mboshi on letters, with a third of the corpus's training set and no copies at other speeds."""
+    corpus = bench.work / f"{task}-third"
     shutil.rmtree(corpus, ignore_errors=True)
-    for folder, parts, share in ("train", ("train", "dev"), 6), ("dev", ("test",), 1):
+    for folder, parts, share in ("train", ("train", "dev"), 3), ("dev", ("test",), 1):
         rows = [row for part in parts for row in read_data_dir(bench.task(task) / part).utterances.items()]
         for name, row in sorted(rows)[::share]:
             write_text(corpus / folder / f"{name}.mb.cleaned", " ".join(row.words))
