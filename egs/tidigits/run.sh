@@ -46,7 +46,6 @@ rounds() {
 #### Codebooks. The sections are those of Normandin 1991, and docs/digits.md says where we differ.
 
 with_units=(--codebooks "$units/codebooks.npz" --topology "$units/topology.yaml" --segments "$segments")
-search=(--decode-options '--lm-weight 5 --word-penalty 4 --beam 20')
 
 # MMI needs errors to learn from, and copies of the speech have more. Its baselines train on the same copies.
 copies=$streams/speeds
@@ -55,19 +54,19 @@ if needed speeds from units; then at_speeds "$mmi_speeds" "$streams"; fi
 # by_mmi FROM SYSTEM OPTION...
 by_mmi() {
   step train_mmi.sh --passes "$round" "${@:3}" --dev "$streams/dev" "$copies" "$exp/$1" "$exp/$2"
-  evaluate "${search[@]}" "$streams" "$exp/$2"
+  evaluate "$streams" "$exp/$2"
 }
 
 # 5.2.3.
 if wanted discrete from speeds "three codebooks and units of head, duration and tail blocks, by maximum likelihood"; then
   step train_codebooks.sh --kind discrete "${with_units[@]}" "$copies" "$units/lexicon.txt" "$exp/discrete"
-  evaluate "${search[@]}" "$streams" "$exp/discrete"
+  evaluate "$streams" "$exp/discrete"
 fi
 
 # 3.3.2.
 if wanted discrete_smooth from discrete "discrete, with co-occurrence smoothing and deleted interpolation"; then
   step train_further.sh --passes 0 --smooth "$copies" "$exp/discrete" "$exp/discrete_smooth"
-  evaluate "${search[@]}" "$streams" "$exp/discrete_smooth"
+  evaluate "$streams" "$exp/discrete_smooth"
 fi
 
 # 4.3.2: the thesis's update (eqs. 4.12 and 4.17) has unscaled scores, Merialdo's gradient (eq. 4.18), and steps that fade.
@@ -103,7 +102,7 @@ with_exponents() {
   step train_mmi.sh "${exponents[@]}" --exponents-only --lm-weights 1 --passes "$mmi_passes" --last "${@:4}" \
     --dev "$streams/dev" "$streams/train" "$exp/$2" "$first"
   step train_codebooks.sh --kind "$1" --exponents "$first/model.npz" "${with_units[@]}" "$copies" "$units/lexicon.txt" "$exp/$3_ml"
-  tune "${search[@]}" "$streams" "$exp/$3_ml"
+  tune "$streams" "$exp/$3_ml"
   by_mmi "$3_ml" "$3" "${by_margin[@]}" "${exponents[@]}"
 }
 
@@ -124,7 +123,7 @@ fi
 # 5.3: semi-continuous models.
 if wanted semicont from speeds "the codewords as Gaussians, of which each frame uses the best three"; then
   step train_codebooks.sh --kind semicontinuous "${with_units[@]}" "$copies" "$units/lexicon.txt" "$exp/semicont"
-  evaluate "${search[@]}" "$streams" "$exp/semicont"
+  evaluate "$streams" "$exp/semicont"
 fi
 
 if wanted semicont_mmi from semicont "semicont, with its probabilities and Gaussians trained as in discrete_mmi"; then
@@ -138,7 +137,7 @@ fi
 # 5.4.4.2.
 if wanted gender from semicont "semicont, with models of women and of men decoded in parallel"; then
   step train_further.sh --variants --passes 2 --est-options '--weight-floor 1e-4' "$copies" "$exp/semicont" "$exp/gender"
-  evaluate "${search[@]}" "$streams" "$exp/gender"
+  evaluate "$streams" "$exp/gender"
 fi
 
 if wanted gender_mmi from gender "gender with exponents, trained as semicont_mmi is"; then
@@ -151,7 +150,6 @@ fi
 mfcc=$work/feats/mfcc rivals=$work/competitors
 falling=$(mmi_passes=$((mmi_passes * 3 / 2)) rounds 50 30 15) # Half as many passes again, which lattices make cheap.
 far_rivals=(--beam 25 --lattice-beam 20 --decode-options '--lm-weight 10 --word-penalty 0')
-search=(--decode-options '--lm-weight 13 --word-penalty 1 --beam 20')
 
 if needed mfcc; then make_features mfcc "$mfcc"; fi
 
@@ -160,7 +158,7 @@ if wanted continuous from mfcc "whole words with Gaussian mixtures, on 39 cepstr
   step train_flat.sh --topology "$conf/topology/words.yaml" --est-options '--gaussians 800 --growth 1.7' \
     --passes 12 --split-passes 6-10 --anneal-passes '' --sample-passes 1-8 --sample-frames 25000 \
     "$mfcc/train" "$data/lexicon.txt" "$exp/continuous"
-  evaluate "${search[@]}" "$mfcc" "$exp/continuous"
+  evaluate "$mfcc" "$exp/continuous"
 fi
 
 if needed continuous_rivals from continuous; then
@@ -171,65 +169,65 @@ fi
 if wanted continuous_mmi from continuous continuous_rivals "continuous, after MMI"; then
   step train_mmi.sh --lm-weights "$falling" --passes "$round" --est-options '--tau 20 --back-off previous' \
     --lattices "$rivals/continuous" --dev "$mfcc/dev" "$mfcc/train" "$exp/continuous" "$exp/continuous_mmi"
-  evaluate "${search[@]}" "$mfcc" "$exp/continuous_mmi"
+  evaluate "$mfcc" "$exp/continuous_mmi"
 fi
 
 # Hsiao 2012, chapter 5. Few training strings are wrong, so the scores are scaled down until near misses count.
 if wanted continuous_gdft from continuous continuous_rivals "continuous, with a generalised discriminative feature transform"; then
   step train_gdft.sh --passes 3 --most-passes "$mmi_passes" --init-options '--context 0' --acc-options '--lm-weight 40' \
     --lattices "$rivals/continuous" --dev "$mfcc/dev" "$mfcc/train" "$exp/continuous" "$exp/continuous_gdft"
-  evaluate "${search[@]}" "$mfcc" "$exp/continuous_gdft"
+  evaluate "$mfcc" "$exp/continuous_gdft"
 fi
 
 # Hsiao 2012, chapter 4.
 if wanted continuous_gbw from continuous continuous_rivals "continuous, after boosted MMI by generalised Baum-Welch"; then
   step train_discriminative.sh --update gbw --passes 3 --most-passes "$mmi_passes" --acc-options '--lm-weight 30' \
     --lattices "$rivals/continuous" --dev "$mfcc/dev" "$mfcc/train" "$exp/continuous" "$exp/continuous_gbw"
-  evaluate "${search[@]}" "$mfcc" "$exp/continuous_gbw"
+  evaluate "$mfcc" "$exp/continuous_gbw"
 fi
 
 # 2.5.2.2.
 if wanted continuous_full from continuous "continuous, with fewer Gaussians and full covariances"; then
   step train_further.sh --full --passes 3 --split-passes 1 --est-options '--gaussians 250' \
     "$mfcc/train" "$exp/continuous" "$exp/continuous_full"
-  evaluate "${search[@]}" "$mfcc" "$exp/continuous_full"
+  evaluate "$mfcc" "$exp/continuous_full"
 fi
 
 if wanted continuous_duration from continuous "continuous, with histograms or gamma distributions of its states' durations"; then
   step train_durations.sh --dev "$mfcc/dev" "$mfcc/train" "$exp/continuous" "$exp/continuous_duration"
-  evaluate "${search[@]}" "$mfcc" "$exp/continuous_duration"
+  evaluate "$mfcc" "$exp/continuous_duration"
 fi
 
 # Hsiao 2012, 3.1, and then the methods above in turn.
 if wanted continuous_sat from continuous "continuous, trained adaptively with a CMLLR transform for each speaker"; then
   step train_further.sh --passes 4 --adapt-passes '1 3' --unadapted-passes last \
     "$mfcc/train" "$exp/continuous" "$exp/continuous_sat"
-  evaluate "${search[@]}" "$mfcc" "$exp/continuous_sat"
+  evaluate "$mfcc" "$exp/continuous_sat"
 fi
 
 if wanted continuous_sat_mmi from continuous_sat "continuous_sat, after MMI"; then
   step make_lattices.sh "${far_rivals[@]}" "$mfcc/train" "$exp/continuous_sat" "$rivals/continuous_sat"
   step train_mmi.sh --lm-weights "$falling" --passes "$round" --est-options '--tau 20 --back-off previous' \
     --lattices "$rivals/continuous_sat" --dev "$mfcc/dev" "$mfcc/train" "$exp/continuous_sat" "$exp/continuous_sat_mmi"
-  evaluate "${search[@]}" "$mfcc" "$exp/continuous_sat_mmi"
+  evaluate "$mfcc" "$exp/continuous_sat_mmi"
 fi
 
 if wanted continuous_combined from continuous_sat_mmi "continuous_sat_mmi with durations"; then
   step train_durations.sh --dev "$mfcc/dev" "$mfcc/train" "$exp/continuous_sat_mmi" "$exp/continuous_combined"
-  evaluate "${search[@]}" "$mfcc" "$exp/continuous_combined"
+  evaluate "$mfcc" "$exp/continuous_combined"
 fi
 
 # Jelinek 1994; Normandin 1991, 3.3.4.2: words with no spelling.
 if wanted fenonic from mfcc "words as strings of fenones, learnt from spoken examples"; then
   step train_fenonic.sh "$mfcc/train" "$exp/fenonic"
-  evaluate "${search[@]}" "$mfcc" "$exp/fenonic"
+  evaluate "$mfcc" "$exp/fenonic"
 fi
 
 candidates=(continuous_combined continuous_duration continuous_mmi continuous_full)
 if ! is_followed && wanted best from "${candidates[@]}" "whichever of the continuous systems is best on dev"; then
   winner=$(best_on_dev --smoothed "${candidates[@]}")
   step combine-systems "$exp/$winner" "$exp/best"
-  evaluate "${search[@]}" "$mfcc" "$exp/best"
+  evaluate "$mfcc" "$exp/best"
 fi
 
 report
